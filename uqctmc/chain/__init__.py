@@ -1,0 +1,1 @@
+"""Markov numerics on arrays. Nothing here knows of earthquakes."""

@@ -1,0 +1,31 @@
+"""The one error for bad input, and helpers that word it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, what is wrong, and the remedy."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` (a file, a line, a key) in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
+    """A sentence that offers the known names nearest to `name`."""
+    names = list(dict.fromkeys(known))
+    if not names:
+        return "There are none."
+    folded = {candidate.casefold(): candidate for candidate in names}
+    near = [folded[match] for match in get_close_matches(name.casefold(), folded, n=most, cutoff=0)]
+    guess = f"Did you mean {near[0]!r}? " if get_close_matches(name.casefold(), folded, n=1) else ""
+    if len(names) <= most:
+        return f"{guess}Choose from {', '.join(map(repr, names))}."
+    return f"{guess}The nearest of {len(names)} are {', '.join(map(repr, near))}."

@@ -1,0 +1,1 @@
+"""Hazard curves, fragilities and repair times, and the rates that they give."""
