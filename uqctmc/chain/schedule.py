@@ -1,0 +1,203 @@
+"""How rates change with time, as plain arrays, and the compiled functions that read them.
+
+A damage rate at time t is hazard(t) × (1 + factor (1 + t/c)^−p) × its value at capacity(t), and a repair
+runs at the speed repair(t). The three timeline factors are linear between the years, and constant outside.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uqctmc.arrays import Array
+from uqctmc.kernels.jit import subroutine
+
+
+class Schedule(NamedTuple):
+    """The time factors of N draws. A kernel takes it whole; `make_schedule` builds it.
+
+    Damage rates are not linear in capacity, so each draw has its own run of `table`, at nodes evenly spaced
+    in ln(capacity) from its least capacity to its greatest. Entry [node, i, j] is the logarithm of the rate
+    from state i to state j or worse. A draw with no nodes takes its damage rates from the process.
+    """
+
+    years: Array  # (K,), rising; K ≥ 1.
+    hazard: Array  # (K, N)
+    capacity: Array  # (K, N), above 0.
+    repair: Array  # (K, N)
+    omori: Array  # (3, N): factor, c in years, p.
+    span: Array  # (2, N): ln(capacity) at the first node and at the last.
+    nodes: NDArray[np.int64]  # (2, N): where the draw's run starts, and its length (0, or 4 and more).
+    table: Array  # (nodes of all draws, n, n)
+
+    def take(self, indices: ArrayLike) -> "Schedule":
+        """The schedule of some of the draws."""
+        names = ("hazard", "capacity", "repair", "omori", "span", "nodes")
+        return self._replace(**{name: np.take(getattr(self, name), indices, axis=-1) for name in names})
+
+
+def make_schedule(
+    draws: int,
+    years: ArrayLike = (0.0,),
+    *,
+    hazard: ArrayLike = 1.0,
+    repair: ArrayLike = 1.0,
+    capacity: ArrayLike = 1.0,
+    damage: Callable[[Array], Array] | None = None,
+    omori: ArrayLike = ((0.0,), (1.0,), (1.0,)),
+) -> Schedule:
+    """A schedule from factors that broadcast to (years, draws), and `omori` to (3, draws).
+
+    `capacity` needs `damage`, which turns one capacity for each draw into the (n, n, draws) rates.
+    """
+
+    def full(values: ArrayLike, rows: int) -> Array:
+        return np.array(np.broadcast_to(values, (rows, draws)), dtype=float, order="C")
+
+    knots = np.array(years, dtype=float)
+    capacities = full(capacity, len(knots))
+    span = np.log([capacities.min(axis=0), capacities.max(axis=0)])
+    nodes, table = np.zeros((2, draws), np.int64), np.zeros((0, 0, 0))
+    if damage is not None:
+        nodes, table = _tabulate(damage, span)
+    return Schedule(
+        knots,
+        full(hazard, len(knots)),
+        capacities,
+        full(repair, len(knots)),
+        full(omori, 3),
+        span,
+        nodes,
+        table,
+    )
+
+
+def _tabulate(damage: Callable[[Array], Array], span: Array) -> tuple[NDArray[np.int64], Array]:
+    count, draws = 33, span.shape[1]
+    rates = np.array([damage(np.exp(x)) for x in np.linspace(span[0], span[1], count)])
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.cumsum(rates[:, :, ::-1], axis=2)[:, :, ::-1])
+    table = np.ascontiguousarray(np.moveaxis(logs, -1, 0)).reshape(-1, *rates.shape[1:3])
+    return np.array([count * np.arange(draws), np.full(draws, count)]), table
+
+
+@subroutine
+def _segment(years: Array, time: float) -> int:
+    """How many of the years are at or before `time`."""
+    low, high = 0, len(years)
+    while low < high:
+        middle = (low + high) // 2
+        if years[middle] <= time:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@subroutine
+def _linear(years: Array, factor: Array, draw: int, time: float) -> float:
+    k = _segment(years, time)
+    if k == 0 or k == len(years):
+        return factor[max(k - 1, 0), draw]
+    before, after = time - years[k - 1], years[k] - time
+    return (after * factor[k - 1, draw] + before * factor[k, draw]) / (years[k] - years[k - 1])
+
+
+@subroutine
+def _extremes(years: Array, factor: Array, draw: int, start: float, end: float) -> tuple[float, float]:
+    first, last = _linear(years, factor, draw, start), _linear(years, factor, draw, end)
+    low, high = min(first, last), max(first, last)
+    for k in range(_segment(years, start), _segment(years, end)):
+        low, high = min(low, factor[k, draw]), max(high, factor[k, draw])
+    return low, high
+
+
+@subroutine
+def _aftershocks(omori: Array, draw: int, time: float) -> float:
+    if omori[0, draw] == 0:
+        return 1.0
+    return 1 + omori[0, draw] * math.exp(-omori[2, draw] * math.log(1 + time / omori[1, draw]))
+
+
+@subroutine
+def _stencil(schedule: Schedule, draw: int, capacity: float) -> tuple[int, float]:
+    """The first of the four nodes around `capacity`, and its distance from that node, from 0 to 3."""
+    low, high, last = schedule.span[0, draw], schedule.span[1, draw], schedule.nodes[1, draw] - 1
+    place = (math.log(capacity) - low) / (high - low) * last if high > low else 0.0
+    place = min(max(place, 0.0), last)
+    first = min(max(int(place) - 1, 0), last - 3)
+    return schedule.nodes[0, draw] + first, place - first
+
+
+@subroutine
+def _exceedance(table: Array, node: int, x: float, i: int, j: int) -> float:
+    """A cubic through four logarithms; or a straight line between rates, where one of the four is 0."""
+    a, b, c, d = table[node, i, j], table[node + 1, i, j], table[node + 2, i, j], table[node + 3, i, j]
+    if a + b + c + d > -math.inf:
+        return math.exp(a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - a + 3 * (b - c)))))
+    k = min(int(x), 2)
+    return (k + 1 - x) * math.exp(table[node + k, i, j]) + (x - k) * math.exp(table[node + k + 1, i, j])
+
+
+@subroutine
+def damage_rates(schedule: Schedule, rates: Array, draw: int, time: float, out: Array) -> None:
+    """Set out[i, j], for j > i, to the draw's damage rates at `time`. `rates` is the process's."""
+    states = len(rates)
+    factor = _linear(schedule.years, schedule.hazard, draw, time) * _aftershocks(schedule.omori, draw, time)
+    if schedule.nodes[1, draw] == 0:
+        for i in range(states - 1):
+            for j in range(i + 1, states):
+                out[i, j] = factor * rates[i, j, draw]
+        return
+    node, x = _stencil(schedule, draw, _linear(schedule.years, schedule.capacity, draw, time))
+    for i in range(states - 1):
+        worse = 0.0
+        for j in range(states - 1, i, -1):
+            exceedance = max(_exceedance(schedule.table, node, x, i, j), worse)
+            out[i, j] = factor * (exceedance - worse)
+            worse = exceedance
+
+
+@subroutine
+def damage_bound(schedule: Schedule, rates: Array, draw: int, state: int, start: float, end: float) -> float:
+    """A rate that the sum of the damage rates out of `state` does not pass between `start` and `end`."""
+    factor = _extremes(schedule.years, schedule.hazard, draw, start, end)[1]
+    factor *= max(_aftershocks(schedule.omori, draw, start), _aftershocks(schedule.omori, draw, end))
+    bound = 0.0
+    if schedule.nodes[1, draw] == 0:
+        for j in range(state + 1, len(rates)):
+            bound += rates[state, j, draw]
+        return factor * bound
+    weakest, strongest = _extremes(schedule.years, schedule.capacity, draw, start, end)
+    first, last = _stencil(schedule, draw, weakest)[0], _stencil(schedule, draw, strongest)[0]
+    for node in range(first, last + 1):
+        for j in range(state + 1, len(rates)):
+            low, high = math.inf, -math.inf
+            for k in range(node, node + 4):
+                low, high = min(low, schedule.table[k, state, j]), max(high, schedule.table[k, state, j])
+            # A cubic passes its greatest node by less than a third of the range of its four nodes.
+            bound = max(bound, math.exp(high + (high - low) / 3 if low > -math.inf else high))
+    return factor * bound
+
+
+@subroutine
+def repair_speed(schedule: Schedule, draw: int, time: float) -> float:
+    """The factor on the draw's repair rates at `time`."""
+    return _linear(schedule.years, schedule.repair, draw, time)
+
+
+@subroutine
+def repair_finish(schedule: Schedule, draw: int, start: float, duration: float) -> float:
+    """When a repair ends that begins at `start` and would take `duration` at speed 1. It may be ∞."""
+    years = schedule.years
+    speed = repair_speed(schedule, draw, start)
+    for k in range(_segment(years, start), len(years)):
+        length, later = years[k] - start, schedule.repair[k, draw]
+        done = length * (speed + later) / 2
+        if done > duration:
+            root = math.sqrt(max(speed * speed + 2 * duration * (later - speed) / length, 0.0))
+            return start + (2 * duration / (speed + root) if duration > 0 else 0.0)
+        start, speed, duration = years[k], later, duration - done
+    return start + duration / speed if speed > 0 else math.inf
