@@ -1,0 +1,80 @@
+"""Numbers as programs, people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError
+
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 2,475 and 2.475
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
+
+
+def is_number(text: str) -> bool:
+    text = text.replace("−", "-").removesuffix("%").rstrip()
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def reads_two_ways(text: str) -> bool:
+    """Whether the text's one point or comma could mark either decimals or thousands."""
+    return bool(_TWO_WAYS.fullmatch(text))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that these cells use, beyond doubt, for decimals."""
+    sure = [cell for cell in cells if _PLAIN.fullmatch(cell) and not reads_two_ways(cell)]
+    return {mark for mark in ".," if any(mark in cell for cell in sure)}
+
+
+def to_number(text: str, decimal: str | None = ".", *, large: bool = False) -> float:
+    """A finite number. `decimal` is the file's decimal mark, or None if that is in doubt.
+
+    Only a `large` quantity (days, years) is trusted to have a lone thousands separator, as in 2,475.
+    """
+    digits = text.strip().replace("−", "-")
+    if found := _TWO_WAYS.fullmatch(digits):
+        whole = digits.replace(found[1], "")
+        if found[1] != decimal:
+            if not (decimal and large):
+                fraction = digits.replace(",", ".") + "0"
+                raise InputError(f"{text!r} can be read in two ways. Write {whole} or {fraction}.")
+            digits = whole
+    elif found := _GROUPED.fullmatch(digits):
+        digits = digits.replace(found[1], "")
+    if not _PLAIN.fullmatch(digits):
+        raise InputError(
+            f"{text[:40]!r} is not a number. Correct it." if digits else "a number is missing. Add it."
+        )
+    value = float(digits.replace(",", ".").lower().replace("d", "e"))
+    if not math.isfinite(value):
+        raise InputError(f"{text[:40]!r} is too large. Correct it.")
+    return value
+
+
+def plain_numbers(cells: list[str]) -> Array | None:
+    """The quick way through cells that a program wrote; None if any needs a closer look."""
+    joined = "".join(cells)
+    if not joined.isascii() or "_" in joined:
+        return None
+    try:
+        values = np.array(cells, dtype=float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+def to_numbers(text: str) -> Array:
+    """A list of numbers with spaces between them."""
+    cells = text.split()
+    values = plain_numbers(cells)
+    return np.array([to_number(cell.removesuffix(",")) for cell in cells]) if values is None else values
+
+
+def positive(value: float, name: str) -> float:
+    if not 0 < value < math.inf:
+        raise InputError(f"{name} is {value:g}. Give a finite number above 0.")
+    return value

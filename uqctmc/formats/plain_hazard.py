@@ -1,0 +1,197 @@
+"""Plain hazard tables: one shared column, and a curve in each of the others."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError, located
+from uqctmc.formats.numbers import is_number, to_number
+from uqctmc.formats.records import MEAN, UNSAID, Kind, Origin, Record, Request, Site
+from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.table import TITLE_ROWS, Table, headings, is_comment, key, make_table
+from uqctmc.formats.units import known_measure, split_unit
+
+_YEARLY = r"(?:mean_)?(?:annual_|yearly_)"
+_OF_EXCEEDANCE = r"(?:_of_exceed[ae]nce)?"
+_AXES = {
+    "im": r"im|iml|intensity(?:_measure)?(?:_level)?|ground_motion|acceleration|ag",
+    "rate": rf"(?:{_YEARLY}?(?:exceed[ae]nce_)?(?:rate|frequency){_OF_EXCEEDANCE}|lambda|λ|m?afe|maf)"
+    r"(?:_(?:1|per)_(?:y|yr|year|a))?",
+    "return_period": r"(?:return_period|rp|tr|t_r)(?:_in)?(?:_(?:y|yrs?|years?))?",
+    "poe": rf"(?P<yearly>{_YEARLY})?(?:poe|(?:exceed[ae]nce_)?probability{_OF_EXCEEDANCE})"
+    r"(?:(?:_in)?_(?P<years>\d{1,6})_?(?:y|yrs?|years?))?",
+}
+_PERCENTILE = r"p[ _]?(\d+(?:[.,_]\d+)?)|(\d+(?:[.,]\d+)?) ?(?:%|st|nd|rd|th)(?:[ _]percentile)?"
+_NAMES = (
+    "The first column is 'im', 'rate', 'poe' or 'return_period', and each of the others is a percentile "
+    "('p16'), 'mean', or the other half of one curve ('im', 'rate')"
+)
+_EXAMPLE = 'as in columns = ["rate", "p16", "p50", "p84"]; "skip" leaves a column out'
+
+
+class Heading(NamedTuple):
+    """What a column's name says: an axis of the curve, or which curve the column holds."""
+
+    axis: str | None = None
+    kind: Kind = UNSAID
+    imt: str | None = None
+    unit: str | None = None
+    time: float | None = None
+
+
+def read(sheet: Sheet, request: Request) -> list[Record] | None:
+    start = next((k for k, row in enumerate(sheet.rows[:TITLE_ROWS]) if _is_data(row)), None)
+    if start is None:
+        return None
+    header = _header(sheet, start)
+    if request.columns:
+        table, names = _renamed(sheet, start, header, request.columns)
+    elif any(map(_heading, header)):
+        table = make_table(sheet, header, start)
+        names = list(map(_heading, table.header))
+    else:
+        raise InputError(
+            f"the table has no header that names its columns. {_NAMES}. Set `columns`, {_EXAMPLE}."
+        )
+    columns = {}
+    for k, name in enumerate(names):
+        if key(table.header[k]) != "skip":
+            if name is None:
+                raise InputError(
+                    f"the column {table.header[k]!r} is not known. {_NAMES}. Rename it, or set `columns`, "
+                    f"{_EXAMPLE}."
+                )
+            columns[k] = name
+    return _records(table, columns, request)
+
+
+def _is_data(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    if is_comment(row) or len(cells) < 2 or _heading(cells[0]):
+        return False
+    # A slip in the first row must not turn it into a title.
+    numbers = sum(map(is_number, cells))
+    first_is_like_one = bool(re.match(r"\W*\w?\W?\d|nan$|-?inf$|#", cells[0], re.I))
+    return numbers >= len(cells) - 1 if first_is_like_one else numbers >= 2 and numbers == len(cells) - 1
+
+
+def _header(sheet: Sheet, start: int) -> list[str]:
+    """The nearest row above the numbers that names columns, joined with a row of units under it."""
+    above = [headings(sheet, k) for k in range(start)]
+    named = [k for k, cells in enumerate(above) if any(map(_heading, cells)) and sum(map(bool, cells)) > 1]
+    if not named:
+        return above[-1] if above else []
+    header = above[named[-1]]
+    for k in range(named[-1] + 1, start):
+        if not is_comment(sheet.rows[k]):
+            units = [cell.strip("()[]-") for cell in above[k]] + [""] * len(header)
+            header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
+    return header
+
+
+def _renamed(
+    sheet: Sheet, start: int, header: list[str], columns: Sequence[str]
+) -> tuple[Table, list[Heading | None]]:
+    """The table under the study's `columns`. A unit or measure in the file's own header still counts."""
+    rows = [row for row in sheet.rows[start:] if not is_comment(row)]
+    filled = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
+    if len(filled) != len(columns):
+        raise InputError(
+            f"`columns` has {len(columns)} names, but the table has {len(filled)} columns. Name each."
+        )
+    new = dict(zip(filled, (name.strip() or "skip" for name in columns), strict=True))
+    table = make_table(sheet, [new.get(k, "") for k in range(filled[-1] + 1)], start)
+    names = []
+    for k, text in new.items():
+        name, (old, unit) = _heading(text), split_unit(header[k] if k < len(header) else "")
+        names.append(name and name._replace(unit=name.unit or unit, imt=name.imt or known_measure(old)))
+    return table, names
+
+
+def _heading(text: str) -> Heading | None:
+    name, unit = split_unit(text)
+    if imt := known_measure(name):
+        return Heading("im", imt=imt, unit=unit)
+    for axis, pattern in _AXES.items():
+        # A probability in per cent must not pass for a fraction.
+        if "%" not in name and (found := re.fullmatch(pattern, key(name))):
+            years = found.groupdict().get("years") or (1 if found.groupdict().get("yearly") else None)
+            return Heading(axis, unit=unit, time=None if years is None else float(years))
+    name = re.sub(r" ?[(\[](1/|per )(y|yr|year|a)[)\]]$", "", name.casefold())
+    if name in ("mean", "median"):
+        return Heading(kind=MEAN if name == "mean" else Kind("percentile", 50.0), unit=unit)
+    if found := re.fullmatch(_PERCENTILE, name):
+        return Heading(kind=Kind("percentile", float(re.sub("[,_]", ".", found[1] or found[2]))), unit=unit)
+    if re.fullmatch(r"(branch|rlz)_?\d+", key(name)):
+        return Heading(kind=Kind("branch", label=repr(name)), unit=unit)
+    return None
+
+
+def _records(table: Table, columns: dict[int, Heading], request: Request) -> list[Record]:
+    axes = {k: name for k, name in columns.items() if name.axis}
+    lone = (
+        len(columns) == 2 and [name.axis == "im" for name in axes.values()].count(True) == 1 == len(axes) - 1
+    )
+    if len(columns) < 2 or not (lone or len(axes) == 1):
+        raise InputError(
+            f"the columns {', '.join(map(repr, table.header))} do not make a hazard table. {_NAMES}. "
+            f"Rename them, or set `columns`, {_EXAMPLE}."
+        )
+    shared = next(iter(axes))
+    curves = {k: name for k, name in columns.items() if k != shared}
+    _check_kinds([name.kind for name in curves.values()])
+    exceedance = next(
+        (name for name in axes.values() if name.axis != "im"), Heading(request.quantity or "rate")
+    )
+    intensities = [columns[shared]] if columns[shared].axis == "im" else list(curves.values())
+    units = {name.unit for name in intensities if name.unit}
+    if len(units) > 1 or any(name.unit for name in columns.values() if name not in intensities):
+        raise InputError(
+            "the header's units do not agree with its columns. Give every intensity in one unit."
+        )
+    imt = next((name.imt for name in intensities if name.imt), None)
+    origin = Origin(
+        "plain table", request.path, exceedance.axis, exceedance.time, min(units, default=None), plain=True
+    )
+
+    def points(column: int) -> tuple[Array, Array]:
+        # One curve of several may stop before the others.
+        rows = [row for row in table.rows if row.cells[column] or len(curves) == 1]
+        if rows and len(rows) < table.rows.index(rows[-1]) - table.rows.index(rows[0]) + 1:
+            table.sheet.warnings.append(
+                f"the column {table.header[column]!r} has empty cells, which were skipped."
+            )
+        im, value = (shared, column) if columns[shared].axis == "im" else (column, shared)
+        return (
+            np.array([table.number(row, im) for row in rows]),
+            np.array([_exceedance(table, row, value, exceedance.axis) for row in rows]),
+        )
+
+    return [
+        Record(origin, f"column {table.header[k]!r}", Site(), imt, name.kind, partial(points, k))
+        for k, name in curves.items()
+    ]
+
+
+def _exceedance(table: Table, row: Row, column: int, quantity: str | None) -> float:
+    cell = row.cells[column]
+    if quantity == "poe" and cell.endswith("%"):
+        with located(table.place(row, column)):
+            return to_number(cell[:-1].replace(",", ".")) / 100
+    return table.number(row, column, large=quantity == "return_period")
+
+
+def _check_kinds(kinds: list[Kind]) -> None:
+    for kind in kinds:
+        if kinds.count(kind) > 1:
+            raise InputError(f"two columns hold the {kind}. Remove or rename one.")
+    numbers = [kind.number for kind in kinds if kind.number is not None]
+    if numbers and not (min(numbers) > 0 and 1 <= max(numbers) < 100):
+        raise InputError(
+            f"the columns give the percentiles {', '.join(f'{number:g}' for number in numbers)}. Name them "
+            "in per cent, above 0 and below 100, as in p16."
+        )

@@ -1,0 +1,130 @@
+"""What a hazard reader returns: each curve as its file states it, before any is chosen or converted."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError, located
+from uqctmc.formats.numbers import is_number, to_number
+from uqctmc.formats.sheet import Row
+from uqctmc.formats.table import Table
+
+LON, LAT = ("lon", "longitude"), ("lat", "latitude")
+
+
+class Site(NamedTuple):
+    name: str = ""
+    lon: float | None = None
+    lat: float | None = None
+    detail: str = ""  # What tells sites at one place apart, such as "vs30 400".
+
+
+class Kind(NamedTuple):
+    """Which curve of a site this is."""
+
+    family: str  # "mean", "percentile", "branch", or "curve" where the file does not say.
+    number: float | None = None  # The percentile, or the number of the realization.
+    label: str = ""
+
+    def __str__(self) -> str:
+        if self.family == "percentile":
+            return f"percentile {self.number:g}"
+        return " ".join(
+            filter(None, [self.family, self.label if self.number is None else f"{self.number:g}"])
+        )
+
+
+MEAN = Kind("mean")
+UNSAID = Kind("curve")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The file being read, and the study's keys that a reader needs."""
+
+    path: Path
+    imt: str | None
+    quantity: str | None
+    columns: Sequence[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a file, or one block of it, states about its curves. None stands for unsaid."""
+
+    format: str
+    path: Path
+    quantity: str | None
+    time: float | None = None
+    unit: str | None = None
+    plain: bool = False  # A plain table: it takes `columns`, and has no customary units.
+    side_files: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
+    run: str | None = None  # OpenQuake's checksum of the job.
+
+
+class Record(NamedTuple):
+    origin: Origin
+    place: str
+    site: Site
+    imt: str | None
+    kind: Kind
+    points: Callable[[], tuple[Array, Array]]  # Intensities and values; only chosen curves are parsed.
+
+
+def located_site(name: str, lon: float, lat: float, detail: str = "") -> Site:
+    if not (-180 <= lon <= 360 and -90 <= lat <= 90):
+        raise InputError(f"longitude {lon:g} and latitude {lat:g} are not a place. Check their order.")
+    return Site(name, round(lon, 5) + 0.0, round(lat, 5) + 0.0, detail)
+
+
+def quantile(value: float) -> Kind:
+    if not 0 < value < 1:
+        raise InputError(
+            f"the quantile {value:g} is not between 0 and 1. Correct it, or leave that curve out."
+        )
+    return Kind("percentile", round(100 * value, 8))
+
+
+def statistic(text: str) -> Kind:
+    """The kind of a curve that is marked "mean" or with a quantile."""
+    if text.casefold() in ("mean", "median"):
+        return MEAN if text.casefold() == "mean" else quantile(0.5)
+    if not is_number(text):
+        raise InputError(f"the statistic {text!r} is neither 'mean' nor a quantile. Leave that curve out.")
+    return quantile(to_number(text))
+
+
+def row_records(
+    table: Table,
+    origin: Origin,
+    levels: Array,
+    columns: list[int],
+    describe: Callable[[Row], tuple[str | None, Kind]],
+) -> list[Record]:
+    """The records of a table with a site and a curve on each row. `describe` gives its measure and kind."""
+    lon, lat = table.require(*LON), table.require(*LAT)
+    name = table.column("name", "site", "site_name", "custom_site_id")
+    details = {label: k for label in ("vs30", "depth") if (k := table.column(label)) is not None}
+
+    def points(row: Row) -> tuple[Array, Array]:
+        return levels, table.numbers(row, columns)
+
+    records = []
+    for row in table.rows:
+        place = f"line {row.line}"
+        position = [_coordinate(table, row, k) for k in (lon, lat)]
+        detail = ", ".join(f"{label} {x:g}" for label, k in details.items() if (x := table.number(row, k)))
+        with located(place):
+            site = located_site(table.text(row, name), position[0], position[1], detail)
+            records.append(Record(origin, place, site, *describe(row), partial(points, row)))
+    return records
+
+
+def _coordinate(table: Table, row: Row, column: int) -> float:
+    """Degrees have no thousands, so a point or a comma always marks decimals."""
+    with located(table.place(row, column)):
+        return to_number(row.cells[column].replace(",", "."))

@@ -1,0 +1,40 @@
+"""The recovery table of the RISE project: days of inspection and of repair for each damage state."""
+
+from collections.abc import Sequence
+
+from uqctmc.errors import InputError, located
+from uqctmc.formats.numbers import positive
+from uqctmc.formats.sets import RepairSet, by_position
+from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.table import find_table, key
+from uqctmc.seismic.curves import RepairTime
+
+_COLUMNS = (("dmg_state",), ("n_inspection",), ("n_repair",))
+
+
+def read(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSet | None:
+    """The mean time back to undamaged is the sum of the two."""
+    table = find_table(sheet, *_COLUMNS)
+    if table is None:
+        return None
+    if id is not None:
+        raise InputError("a RISE recovery table has one set of times, so `id` has no effect. Remove it.")
+    state, inspection, repair = (table.require(*names) for names in _COLUMNS)
+    rows: dict[str, Row] = {}
+    for row in table.rows:
+        name = key(row.cells[state]).replace("_", "").upper()
+        if rows.setdefault(name, row).cells != row.cells:
+            raise InputError(f"lines {rows[name].line} and {row.line} both give {name}. Keep one.")
+    names = [f"DS{k}" for k in range(1, len(rows.keys() - {"DS0"}) + 1)]
+    if missing := [name for name in names if name not in rows]:
+        raise InputError(f"there is no row for {missing[0]}. Name the damage states DS0, DS1 and so on.")
+    labels = by_position(names, states)
+    repairs = []
+    for source, name in enumerate(names[:-1], start=1):
+        days = [table.number(rows[name], column, large=True) for column in (inspection, repair)]
+        with located(f"line {rows[name].line}"):
+            if min(days) < 0:
+                raise InputError("a number of days is negative. Correct it.")
+            repairs.append(RepairTime(source, 0, mean_days=positive(sum(days), "the sum of the days")))
+    skipped = [name for name in ("DS0", *names[-1:]) if name in rows]
+    return RepairSet("RISE recovery (inspection plus repair)", None, repairs, labels, skipped)

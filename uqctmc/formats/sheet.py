@@ -1,0 +1,125 @@
+"""Delimited text and xlsx workbooks to rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from uqctmc.errors import InputError
+from uqctmc.formats.numbers import decimal_marks, is_number, reads_two_ways
+from uqctmc.formats.text import SIZE_LIMIT, too_large
+
+CELL_LIMIT = 20_000_000  # For a workbook, where empty cells cost no bytes.
+_SAMPLE = 200  # The rows that settle the delimiter and the decimal mark.
+_BLANKS = " \t\n\u00a0\u200b\u202f\u3000"
+_END = "\0"  # Decoded text never holds this.
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(eq=False)
+class Sheet:
+    """The rows that are not empty, with their cells trimmed."""
+
+    rows: list[Row]
+    delimiter: str = ""  # Empty for a workbook.
+    ended: bool = True  # Whether a line end follows the last row.
+    name: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the sheet shows."""
+        return decimal_marks(cell for row in self.rows[:_SAMPLE] for cell in row.cells)
+
+
+def text_sheet(text: str) -> Sheet:
+    lines = text.split("\n")
+    sample = [line for line in lines[: 5 * _SAMPLE] if line.strip() and not line.startswith("#")][:_SAMPLE]
+    delimiter = max("\t;,| ", key=lambda candidate: _score(sample, candidate))
+    if delimiter == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    rows = list(_split([*lines, _END], delimiter))
+    line, cells = rows.pop()
+    if cells != [_END]:
+        raise InputError(
+            f"line {line}: a quote is never closed, so the file may be cut short. Close the quote."
+        )
+    return Sheet([row for row in rows if any(row.cells)], delimiter, ended=not lines[-1].strip())
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield Row(line, [cell.strip(_BLANKS) for cell in cells])
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: this is not a row of a table ({error}). Check its quotes.") from None
+
+
+def _score(lines: list[str], delimiter: str) -> float:
+    """The right delimiter leaves the largest share of numbers, whatever the decimal mark."""
+    lines = [line[:1000].replace('"', "") if line.count('"') % 2 else line[:1000] for line in lines]
+    if delimiter == " ":
+        lines = [" ".join(line.split()) for line in lines if ";" not in line and not _tabs_part(line)]
+    rows = [[cell for cell in row.cells if cell] for line in lines for row in _split([line], delimiter)]
+    return sum(sum(map(is_number, cells)) / len(cells) for cells in rows if len(cells) > 1)
+
+
+def _tabs_part(line: str) -> bool:
+    """Whether tabs part the cells of this line, and spaces are then just text."""
+    return "\t" in line.strip() and bool(re.search(r"[^\W\d]", re.sub(r"\d[eE]", "", line)))
+
+
+def workbook_sheets(data: bytes) -> list[Sheet]:
+    """The visible sheets of an xlsx file. A formula gives the value that was last saved with it."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            if "xl/workbook.xml" not in archive.namelist():
+                raise InputError(
+                    "this is a zip archive, but not an xlsx workbook. Unpack it, or save it as xlsx."
+                )
+        if size > SIZE_LIMIT:
+            raise InputError(f"once unpacked, {too_large(size, SIZE_LIMIT)}")
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            return [_worksheet(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook raises nearly anything, from zlib, XML or openpyxl.
+        raise InputError(
+            f"the workbook is cut short or damaged ({error}). Save it again, or as CSV."
+        ) from None
+
+
+def _worksheet(sheet: Any) -> Sheet:
+    sheet.reset_dimensions()  # Some programs state the sheet's size wrongly, which would hide rows.
+    rows, width = [], 1
+    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        cells = [_cell_text(value) for value in values]
+        if any(cells):
+            rows.append(Row(line, cells))
+        width = max(width, len(cells))
+        if line + width * len(rows) > CELL_LIMIT or line > 2**20:
+            raise InputError(
+                f"the sheet {sheet.title!r} spans over {CELL_LIMIT:,} cells. Keep only the table."
+            )
+    return Sheet([Row(line, cells + [""] * (width - len(cells))) for line, cells in rows], name=sheet.title)
+
+
+def _cell_text(value: object) -> str:
+    text = "" if value is None else str(value).strip(_BLANKS)
+    return text + "0" if isinstance(value, float) and reads_two_ways(text) else text

@@ -1,0 +1,85 @@
+"""Tell XML, JSON, a workbook and delimited text apart, and find the reader that knows the content."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+from xml.etree.ElementTree import Element
+
+from uqctmc.errors import InputError, located
+from uqctmc.formats.sheet import Sheet, text_sheet, workbook_sheets
+from uqctmc.formats.text import decode, read_bytes
+from uqctmc.formats.trees import parse_json, parse_xml
+
+T = TypeVar("T")
+# A reader takes one type of document (Sheet, Element or dict), and returns None if it is not its format.
+Readers = Sequence[tuple[type, Callable[..., T | None]]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A parsed file: one document, or one for each sheet of a workbook."""
+
+    path: Path
+    documents: Sequence[Any]
+    notes: Sequence[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was assumed so far, in parsing the file and in reading it."""
+        sheets = [document for document in self.documents if isinstance(document, Sheet)]
+        notes = [*self.notes, *(warning for sheet in sheets for warning in sheet.warnings)]
+        return [f"{self.path.name}: {note}" for note in dict.fromkeys(notes)]
+
+    def read(self, readers: Readers[T], *arguments: object, expected: str) -> T:
+        """What the first reader that knows the content makes of it. `expected` describes the formats."""
+        found = []
+        with located(self.path):
+            for document in self.documents:
+                with _in_sheet(document):
+                    results = (
+                        read(document, *arguments) for kind, read in readers if isinstance(document, kind)
+                    )
+                    if (result := next((r for r in results if r is not None), None)) is not None:
+                        found.append((document, result))
+            if not found:
+                raise InputError(f"{self._content()}, which is not {expected}")
+            if len(found) > 1:
+                names = " and ".join(repr(sheet.name) for sheet, _ in found)
+                raise InputError(f"the sheets {names} each hold a table. Keep one, or hide the others.")
+        return found[0][1]
+
+    def _content(self) -> str:
+        for document in self.documents:
+            if isinstance(document, Element):
+                return f"the file is XML that holds <{next(iter(document), document).tag}>"
+            if not isinstance(document, Sheet):
+                return "the file is JSON of another layout"
+            if document.rows:
+                cells = max((row.cells for row in document.rows[:3]), key=lambda row: sum(map(bool, row)))
+                return f"the file has a table that starts {', '.join(filter(None, cells))[:70]!r}"
+        return "the file has no table"
+
+
+def open_source(path: Path) -> Source:
+    with located(path):
+        data = read_bytes(path)
+        if data.startswith(b"PK\x03\x04"):
+            return Source(path, workbook_sheets(data), ())
+        text, notes = decode(data)
+        if re.match(r"\s*<", text):
+            return Source(path, [parse_xml(text)], notes)
+        if re.match(r'\s*(\{|\[\s*[\[{"])', text):
+            return Source(path, [parse_json(text)], notes)
+        return Source(path, [text_sheet(text)], notes)
+
+
+@contextmanager
+def _in_sheet(document: object) -> Iterator[None]:
+    if isinstance(document, Sheet) and document.name:
+        with located(f"sheet {document.name!r}"):
+            yield
+    else:
+        yield

@@ -1,0 +1,125 @@
+"""Units of intensity, and the spellings of intensity measures."""
+
+import re
+import unicodedata
+
+from uqctmc.errors import InputError
+
+GRAVITY = 9.80665  # m/s²
+UNITLESS = "1"
+
+_CENTIMETRES = {"m": 100.0, "cm": 1.0, "mm": 0.1, "in": 2.54, "ft": 30.48}
+# Each unit, with the unit that the package works in and the factor that leads there.
+_UNITS = {
+    "g": ("g", 1.0),
+    "%g": ("g", 0.01),
+    **{f"{name}/s²": ("g", size / 100 / GRAVITY) for name, size in _CENTIMETRES.items()},
+    **{f"{name}/s": ("cm/s", size) for name, size in _CENTIMETRES.items()},
+    **{name: ("cm", size) for name, size in _CENTIMETRES.items()},
+    UNITLESS: (UNITLESS, 1.0),
+}
+_UNIT_ALIASES = {
+    "gal": "cm/s²",
+    "pctg": "%g",
+    "percentg": "%g",
+    "g%": "%g",
+    "-": UNITLESS,
+    "unitless": UNITLESS,
+}
+
+_MEASURES = {
+    "PGA": "pga|peakgroundacceleration",
+    "PGV": "pgv|peakgroundvelocity",
+    "PGD": "pgd|peakgrounddisplacement",
+    "AvgSA": "avgsa|saavg|averagesa|averagespectralacceleration",
+    "SA": "p?sa|(?:peak|pseudo)?spectralacceleration",
+    "SV": "p?sv|spectralvelocity",
+    "SD": "sd|spectraldisplacement",
+    "MMI": "mmi",
+}
+_USUAL_UNITS = {"PGA": "g", "SA": "g", "AvgSA": "g", "PGV": "cm/s", "SV": "cm/s", "PGD": "cm", "SD": "cm"}
+_PERIOD = r"(\d{1,3}(?:[.,p]\d{0,6})?|\.\d{1,6})"
+
+
+def known_unit(text: str) -> str | None:
+    """The standard spelling of a unit, or None if it is not one."""
+    unit = re.sub(r"[\s^*·]", "", unicodedata.normalize("NFKC", text).casefold()).replace("−", "-")
+    unit = unit.replace("sec", "s").replace("inch", "in")
+    unit = re.sub(r"(/s2|/s/s|ps2|\.?s-2)$", "/s²", unit)
+    unit = re.sub(r"(ps|\.?s-1)$", "/s", unit)
+    unit = _UNIT_ALIASES.get(unit, unit)
+    return unit if unit in _UNITS else None
+
+
+def unit_name(text: str) -> str:
+    """The standard spelling of a unit."""
+    if unit := known_unit(text):
+        return unit
+    raise InputError(
+        f"the unit {text!r} is not known. Accelerations take 'g', '%g', 'm/s2' or 'cm/s2', velocities 'cm/s' "
+        f"or 'm/s', and displacements 'cm' or 'm'. Use {UNITLESS!r} for any other measure."
+    )
+
+
+def to_internal(unit: str) -> float:
+    """The factor that turns an intensity in `unit` into g (or cm/s, or cm)."""
+    return _UNITS[unit_name(unit)][1]
+
+
+def internal_unit(unit: str) -> str:
+    """The unit that `to_internal` leads to: g for every acceleration."""
+    return _UNITS[unit_name(unit)][0]
+
+
+def known_measure(text: str) -> str | None:
+    """The standard spelling of an intensity measure, such as SA(1.0), or None if it is not a known one."""
+    name = re.sub(r"(?<=\d)_(?=\d)", ".", text.casefold())
+    name = re.sub(r"[\s_]", "", name)
+    for family, spelling in _MEASURES.items():
+        if re.fullmatch(spelling, name):
+            return family
+        found = re.fullmatch(
+            rf"(?:{spelling})(?:[(\[|@-]|at)?(?:t1?=)?{_PERIOD}(?:s|sec)?[)\]]?", name
+        ) or re.fullmatch(rf"{_PERIOD}(?:s|sec|second)(?:{spelling})", name)
+        # SA10 is 1.0 s to ShakeMap and 10 s to others, so it is left as it is.
+        if found and family in ("SA", "SV", "SD", "AvgSA") and not re.fullmatch(r"[a-z]+\d\d+", name):
+            period = float(re.sub("[,p]", ".", found[1]))
+            return "PGA" if (family, period) == ("SA", 0) else f"{family}({period})"
+    return None
+
+
+def measure_name(text: str) -> str:
+    return known_measure(text) or text.strip()
+
+
+def same_measure(a: str, b: str) -> bool:
+    """Whether two names, such as SA(1.0), Sa(1s) and SA1P0, mean one intensity measure."""
+    return measure_name(a).casefold() == measure_name(b).casefold()
+
+
+def usual_unit(imt: str | None) -> str | None:
+    """The unit in which hazard programs give a measure, where there is one."""
+    family = measure_name(imt or "").partition("(")[0]
+    return UNITLESS if family == "MMI" else _USUAL_UNITS.get(family)
+
+
+def settle_unit(stated: str | None, given: str | None, default: str | None, imt: str | None) -> str:
+    """The unit of a file: the one that it states, or else the study's `unit`, or else `default`."""
+    if stated and given and unit_name(stated) != unit_name(given):
+        raise InputError(f"the file is in {unit_name(stated)}, but `unit` is {given!r}. Remove `unit`.")
+    unit = stated or given or default
+    if unit is None:
+        raise InputError(f'the file does not give the unit of {imt}. Set `unit`, such as unit = "cm/s".')
+    if usual_unit(imt) not in (None, internal_unit(unit)):
+        raise InputError(f"{unit_name(unit)} is not a unit of {imt}. Check `unit` and `imt`.")
+    return unit_name(unit)
+
+
+def split_unit(heading: str) -> tuple[str, str | None]:
+    """Part a heading such as "Sa(1.0) [m/s2]" or "pga_g" into its name and its unit of intensity."""
+    heading = heading.strip()
+    for pattern in (r"(.*)[(\[](?:in )?([^()\[\]]+)[)\]]", r"(.+) in (\S+)", r"(.+?)[ _,]+([^ _,]+)"):
+        found = re.fullmatch(pattern, heading[:200], re.I)
+        if found and (unit := known_unit(found[2])) and unit != UNITLESS:
+            return found[1].strip(" _,"), unit
+    return heading, None
