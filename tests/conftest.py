@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -11,3 +12,9 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("../shared/data is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Read a file of independent answers from tests/reference."""
+    return lambda name: json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())

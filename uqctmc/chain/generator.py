@@ -1,0 +1,220 @@
+"""Generators as users give them: the checks, their labels, and the paper's three-state form."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from uqctmc.arrays import Array
+from uqctmc.chain.metrics import HORIZON_ATTRS, METRICS, STATE_ATTRS
+from uqctmc.errors import InputError, suggest
+
+MAX_STATES = 200
+MAX_HORIZONS = 10_000
+MAX_YEARS = 1e12
+MAX_RATE = 1e30
+_MATRIX_DIMS = ("from_state", "to_state")
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The labels of a batch whose draws are flattened onto one axis."""
+
+    dims: tuple[Hashable, ...]
+    shape: tuple[int, ...]
+    coords: Mapping[Hashable, Any]
+    states: Sequence[Any]
+
+    def variable(self, values: Array, dims: Sequence[str], attrs: Mapping[str, str]) -> xr.Variable:
+        """`values`, whose last axis holds the draws, with the batch's dimensions in front."""
+        data = np.moveaxis(values, -1, 0).reshape((*self.shape, *values.shape[:-1]))
+        return xr.Variable((*self.dims, *dims), data, dict(attrs))
+
+    def dataset(self, metrics: Mapping[str, Array], horizons: Array) -> xr.Dataset:
+        return xr.Dataset(
+            {
+                name: self.variable(metrics[name], m.dims, m.attrs)
+                for name, m in METRICS.items()
+                if name in metrics
+            },
+            coords={
+                **self.coords,
+                "horizon": ("horizon", horizons, HORIZON_ATTRS),
+                "state": ("state", list(self.states), STATE_ATTRS),
+            },
+        )
+
+
+def as_numbers(values: Any, name: str) -> Array:
+    """`values` as an array of doubles."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "iufO":
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a real number or a regular array of them, not {values!r:.80}.")
+
+
+def labelled(values: Mapping[str, Any]) -> list[xr.DataArray]:
+    """The values broadcast against each other by dimension name.
+
+    A plain list or 1-d array runs along a dimension of its own name, with itself as the coordinate.
+    """
+    arrays = []
+    for name, value in values.items():
+        numbers = as_numbers(value, name)
+        if isinstance(value, xr.DataArray):
+            arrays.append(value.copy(data=numbers))
+        elif numbers.ndim <= 1:
+            arrays.append(xr.DataArray(numbers, coords={name: numbers} if numbers.ndim else None))
+        else:
+            raise InputError(
+                f"{name} has {numbers.ndim} unnamed dimensions. Give it as a DataArray, to name them."
+            )
+    try:
+        return list(xr.broadcast(*xr.align(*arrays, join="exact")))
+    except ValueError as error:
+        raise InputError(
+            f"{', '.join(values)} cannot be broadcast together ({error}). "
+            "Give a shared dimension the same coordinate in each, or use different dimension names."
+        ) from None
+
+
+def three_state(alpha: Any, gamma: Any, epsilon: Any, *, mu: Any = 1) -> xr.DataArray:
+    """The generator Q of the undamaged, damaged and collapsed chain, from its dimensionless form.
+
+    With the repair rate μ = `mu`, the damage rates are λ₀₁ = α μ, λ₀₂ = γ μ and λ₁₂ = ε λ₀₁.
+    Each argument is a number, a list (which runs along a dimension of the argument's name) or a
+    DataArray, and they broadcast by dimension name.
+    """
+    arguments = {"alpha": alpha, "gamma": gamma, "epsilon": epsilon, "mu": mu}
+    arrays = labelled(arguments)
+    for name, array in zip(arguments, arrays, strict=True):
+        if not np.all((array.values >= 0) & (array.values < np.inf)):
+            raise InputError(f"{name} is negative, NaN or infinite. Give finite numbers of 0 or more.")
+    a, g, e, m = (array.values for array in arrays)
+    rates = np.zeros((3, 3, *a.shape))
+    rates[0, 1], rates[0, 2], rates[1, 0], rates[1, 2] = a * m, g * m, m, e * a * m
+    states = ["undamaged", "damaged", "collapsed"]
+    return xr.DataArray(
+        np.moveaxis(with_diagonal(rates), (0, 1), (-2, -1)),
+        dims=(*arrays[0].dims, *_MATRIX_DIMS),
+        coords={**shared_coords(arrays), "from_state": states, "to_state": states},
+        name="rate",
+        attrs={"long_name": "transition rate Q", "units": "1/year"},
+    )
+
+
+def shared_coords(arrays: Sequence[xr.DataArray]) -> dict[Hashable, Any]:
+    return {name: coord.variable for array in arrays for name, coord in array.coords.items()}
+
+
+def with_diagonal(rates: Array) -> Array:
+    """The generator of `rates` (n, n, ...), whose diagonal is zero."""
+    generator = rates.copy()
+    for i in range(len(rates)):
+        generator[i, i] -= sum(rates[i])
+    return generator
+
+
+def checked_rates(Q: Any) -> tuple[Array, Batch]:
+    """The off-diagonal rates (n, n, draws) of a valid generator (..., n, n), and its labels."""
+    if isinstance(Q, xr.DataArray) and set(_MATRIX_DIMS) <= set(Q.dims):
+        Q = Q.transpose(..., *_MATRIX_DIMS)
+    matrix = as_numbers(Q, "Q")
+    if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2] or not 2 <= matrix.shape[-1] <= MAX_STATES:
+        raise InputError(
+            f"Q has shape {matrix.shape}. Give shape (..., n, n), with 2 to {MAX_STATES} states."
+        )
+    batch, n = _labels(Q, matrix.shape), matrix.shape[-1]
+    flat = matrix.reshape(-1, n * n)
+    rates = np.empty((n, n, len(flat)))
+    step = max(1, 2**15 // n**2)  # Pieces that stay in the cache.
+    for start in range(0, len(flat), step):
+        piece = rates[:, :, start : start + step]
+        piece[...] = flat[start : start + step].T.reshape(n, n, -1)
+        diagonal = piece[range(n), range(n)]
+        piece[range(n), range(n)] = 0
+        _check_piece(piece, diagonal, start, batch.shape)
+    return rates, batch
+
+
+def _check_piece(rates: Array, diagonal: Array, start: int, shape: tuple[int, ...]) -> None:
+    def place(draw: int, *entry: int | str) -> str:
+        return f"Q[{', '.join(map(str, (*np.unravel_index(start + draw, shape), *entry)))}]"
+
+    if not (rates.min() >= 0 and rates.max() <= MAX_RATE):
+        i, j, draw = np.argwhere(~((rates >= 0) & (rates <= MAX_RATE)))[0]
+        raise InputError(
+            f"{place(draw, i, j)} is {rates[i, j, draw]:g}. Off the diagonal, give finite rates "
+            f"from 0 to {MAX_RATE:g} a year."
+        )
+    exits = rates.sum(axis=1)
+    if exits[-1].any():
+        draw = int(np.flatnonzero(exits[-1])[0])
+        raise InputError(
+            f"{place(draw, len(rates) - 1, ':')} has a way out of collapse. The last state is absorbing: "
+            "set its row to 0. (Rows are the state left, columns the state entered.)"
+        )
+    balanced = np.abs(exits + diagonal) <= 1e-9 * exits
+    if not balanced.all():
+        i, draw = np.argwhere(~balanced)[0]
+        raise InputError(
+            f"{place(draw, i, ':')} sums to {exits[i, draw] + diagonal[i, draw]:g}, not to zero. Set "
+            f"{place(draw, i, i)} to minus the sum of the rest of its row, {-exits[i, draw]:.17g}."
+        )
+
+
+def _labels(Q: Any, shape: tuple[int, ...]) -> Batch:
+    states = list(range(shape[-1]))
+    if not isinstance(Q, xr.DataArray):
+        dims = ["sample"] if len(shape) == 3 else [f"dim_{k}" for k in range(len(shape) - 2)]
+        return Batch(tuple(dims), shape[:-2], {}, states)
+    named = [Q.coords[dim].values.tolist() for dim in Q.dims[-2:] if dim in Q.coords]
+    if len(named) == 2 and named[0] != named[1]:
+        raise InputError(f"Q's rows are {named[0]} but its columns are {named[1]}. Put both in one order.")
+    if clash := {"horizon", "state"} & set(Q.dims[:-2]):
+        raise InputError(f"Q has a dimension {clash.pop()!r}, which the result needs. Rename it.")
+    coords = {k: c.variable for k, c in Q.coords.items() if set(c.dims) <= set(Q.dims[:-2])}
+    return Batch(Q.dims[:-2], shape[:-2], coords, named[0] if named else states)
+
+
+def checked_horizons(horizons: ArrayLike) -> Array:
+    """One or more times in years, as a 1-d array."""
+    years = np.atleast_1d(as_numbers(horizons, "horizons")).copy()
+    if years.ndim > 1 or not 1 <= years.size <= MAX_HORIZONS:
+        raise InputError(f"horizons has shape {years.shape}. Give a list of 1 to {MAX_HORIZONS:,} times.")
+    if (bad := years[~((years >= 0) & (years <= MAX_YEARS))]).size:
+        raise InputError(f"a horizon is {bad[0]:g}. Give times from 0 to {MAX_YEARS:g} years.")
+    return years
+
+
+def checked_initial(initial: Any, states: Sequence[Any]) -> Array:
+    """The initial distribution, from a state's name, its number, or a probability for each state."""
+    n = len(states)
+    if isinstance(initial, str):
+        if initial not in states:
+            raise InputError(f"initial names no state: {initial!r}. {suggest(initial, map(str, states))}")
+        initial = list(states).index(initial)
+    if isinstance(initial, int | np.integer) and not isinstance(initial, bool):
+        if not 0 <= initial < n:
+            raise InputError(f"initial is state {initial}. Give a state from 0 to {n - 2}.")
+        initial = np.eye(n)[initial]
+    if isinstance(initial, xr.DataArray) and initial.ndim == 1 and initial.dims[0] in initial.coords:
+        names = initial[initial.dims[0]].values.tolist()
+        if set(names) == set(states):
+            initial = initial.values[[names.index(state) for state in states]]
+    p = as_numbers(initial, "initial")
+    if p.shape != (n,) or not np.all(p >= 0) or not abs(p.sum() - 1) <= 1e-9:
+        raise InputError(
+            f"initial is {p.tolist()}. Give a state, or {n} probabilities (one for each state) that sum to 1."
+        )
+    if not p[:-1].any():
+        raise InputError(
+            "initial is the collapsed state, so nothing can happen. Start from a standing state."
+        )
+    return p / p.sum()

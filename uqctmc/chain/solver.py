@@ -1,0 +1,142 @@
+"""Every metric of a constant-rate chain."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import ndtri_exp
+
+from uqctmc.arrays import Array
+from uqctmc.chain import spectrum
+from uqctmc.chain.elimination import reach_and_mean_time
+from uqctmc.chain.generator import checked_horizons, checked_initial, checked_rates
+from uqctmc.chain.transient import transient
+from uqctmc.kernels import lanes
+from uqctmc.kernels.special import normal_quantile
+
+
+def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = True) -> xr.Dataset:
+    """Solve continuous-time Markov chains of damage and repair exactly.
+
+    Parameters
+    ----------
+    Q : array or DataArray, shape (..., n, n)
+        Generators, in rates per year. `Q[i, j]` is the rate from state i to state j, and each row sums to
+        zero. The first state is undamaged; the last is collapse, which has no way out.
+    horizons : number or list
+        Times in years.
+    initial : int, str or list
+        A state's number or name, or a probability for each state.
+    spectral : bool
+        Whether to add σ₁, σ₂, ν, w₀ and the approximations of β and ρ that follow from them.
+
+    Returns
+    -------
+    Dataset
+        With π(t) = p₀ exp(Qt): the probability of collapse F, β = −Φ⁻¹(F), the share R₀ of [0, t] spent
+        damaged on paths that survive, ρ = −Φ⁻¹(R₀), and the other metrics. The attribute `warnings`
+        gives the reason for each value that is NaN or infinite.
+    """
+    rates, batch = checked_rates(Q)
+    years = checked_horizons(horizons)
+    metrics = solve_rates(rates, years, checked_initial(initial, batch.states), spectral)
+    return batch.dataset(metrics, years).assign_attrs(warnings=explain(metrics))
+
+
+def solve_rates(
+    rates: Array,
+    horizons: Array,
+    initial: Array,
+    spectral: bool = True,
+    *,
+    undamaged: int = 1,
+    second_eigenvalue: bool = True,
+) -> dict[str, Array]:
+    """The metrics of checked `rates` (n, n, draw), whose diagonal is zero. Draws stay on the last axis.
+
+    `initial` has shape (n,) or (n, draw), and the first `undamaged` states count as undamaged.
+    """
+    n, _, draws = rates.shape
+    rates = lanes.padded(rates)
+    start = lanes.padded(np.broadcast_to(initial.reshape(n, -1), (n, draws)))
+    reached, mean_time = reach_and_mean_time(rates, start)
+    probability, occupation, log_survival = transient(rates, reached, start, np.array(horizons, dtype=float))
+    metrics = horizon_metrics(probability, occupation, log_survival, undamaged)
+    metrics["mean_time_to_collapse"] = mean_time
+    if spectral:
+        mode = spectrum.slowest_mode(rates, reached, start, mean_time)
+        metrics |= _spectral_metrics(mode, start, horizons, undamaged)
+        metrics["sigma2"] = (
+            spectrum.second_eigenvalue(rates, reached, mode.sigma1)
+            if second_eigenvalue
+            else np.full_like(mean_time, np.nan)
+        )
+    return {name: values[..., :draws] for name, values in metrics.items()}
+
+
+def horizon_metrics(
+    probability: Array, occupation: Array, log_survival: Array, undamaged: int = 1
+) -> dict[str, Array]:
+    """F, R₀, β and ρ from state probabilities and occupations (horizon, state, draw)."""
+    failure = probability[:, -1]
+    damaged = np.minimum(occupation[:, undamaged:].sum(axis=1), 1)
+    return {
+        "state_probability": probability,
+        "occupation_fraction": occupation,
+        "failure_probability": failure,
+        "damaged_fraction": damaged,
+        "beta": _beta(failure, probability[:, :-1].sum(axis=1), log_survival),
+        "rho": normal_quantile(occupation[:, :undamaged].sum(axis=1), damaged),
+    }
+
+
+def _beta(failure: Array, survival: Array, log_survival: Array) -> Array:
+    beta = normal_quantile(survival, failure)
+    if (underflows := survival < 1e-280).any():
+        beta[underflows] = ndtri_exp(log_survival[underflows])
+    return beta
+
+
+def _spectral_metrics(
+    mode: spectrum.SlowestMode, start: Array, horizons: Array, undamaged: int
+) -> dict[str, Array]:
+    shares = mode.qsd[:-1] * mode.right
+    intact = shares[:undamaged].sum(axis=0)
+    damaged = np.minimum(shares[undamaged:].sum(axis=0), 1)
+    log_weight = np.log1p(np.maximum(mode.excess, -0.5))
+    if (small := mode.excess < -0.5).any():
+        log_weight[small] = np.log((start[:-1] * mode.right).sum(axis=0)[small])
+    log_survival = log_weight + horizons[:, None] * mode.sigma1
+    return {
+        "sigma1": mode.sigma1,
+        "qsd": mode.qsd,
+        "w0": mode.right[0],
+        "damaged_fraction_spectral": damaged,
+        "rho_spectral": normal_quantile(intact, damaged),
+        "beta_spectral": _beta(-np.expm1(log_survival), np.exp(log_survival), log_survival),
+    }
+
+
+# Why a metric can be NaN or infinite. Others follow these, and need no line of their own.
+REASONS = {
+    "beta": "beta is infinite where collapse cannot happen by the horizon, so that F = 0",
+    "rho": "rho is infinite where survivors are never damaged (R₀ = 0) or always damaged (R₀ = 1)",
+    "mean_time_to_collapse": "mean_time_to_collapse is infinite where a state has no way to collapse",
+    "sigma2": "sigma2 is NaN where only one standing state can be reached",
+    "w0": "qsd, w0 and the spectral indices are NaN where σ₁ is a repeated eigenvalue",
+    "rho_spectral": "rho_spectral is infinite where R₀^∞ is 0 or 1, and NaN where σ₁ is repeated",
+    "beta_spectral": (
+        "beta_spectral is NaN or infinite where σ₁ is repeated or the approximate survival (p₀·w) exp(σ₁t) is 1 "
+        "or more, as with slow repair and a short horizon, or no way to collapse; the exact beta is unaffected"
+    ),
+}
+
+
+def explain(metrics: Mapping[str, Array], reasons: Mapping[str, str] = REASONS) -> str:
+    """One line for each reason that makes some of `metrics` NaN or infinite."""
+    lines = [
+        f"{why}." for name, why in reasons.items() if name in metrics and not np.isfinite(metrics[name]).all()
+    ]
+    return "\n".join(dict.fromkeys(lines))

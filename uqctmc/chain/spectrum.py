@@ -1,0 +1,216 @@
+"""The slowest modes of a chain, over the states that it can reach.
+
+(−T)⁻¹ has no negative entry and comes without a subtraction. Its powers tend to w ν, the product of the
+slowest mode's right and left eigenvectors, so repeated squaring gives every entry of both to a small
+relative error. Then σ₁ = −ν·(rates of collapse).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uqctmc.arrays import Array
+from uqctmc.chain.elimination import factorise, substitute, take_reached
+from uqctmc.kernels import lanes
+from uqctmc.kernels.jit import kernel, subroutine
+from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, any_lane, as_lanes, maximum, minimum, spread, where
+
+# These tell apart eigenvalues that differ by 1e-8 of their size. Closer ones count as repeated.
+_SQUARINGS = 37
+
+
+class SlowestMode(NamedTuple):
+    """All but `sigma1` are NaN where σ₁ is repeated."""
+
+    sigma1: Array  # (draw,)
+    qsd: Array  # ν (state, draw), with 0 for collapse
+    right: Array  # w (standing state, draw)
+    excess: Array  # p₀·w − 1 (draw,), accurate even when it is tiny
+
+
+def slowest_mode(rates: Array, reached: Array, initial: Array, mean_time: Array) -> SlowestMode:
+    n, _, draws = rates.shape
+    mode = SlowestMode(
+        lanes.empty(draws), lanes.empty(n, draws), lanes.empty(n - 1, draws), lanes.empty(draws)
+    )
+    work = lanes.empty(3, n - 1, (n - 1) * WIDTH), lanes.empty(4, (n - 1) * WIDTH)
+    _slowest_mode(rates, reached, initial, mean_time, *work, *mode)
+    return mode
+
+
+@kernel
+def _slowest_mode(
+    rates_: Array,
+    reached_: Array,
+    initial_: Array,
+    mean_time_: Array,
+    matrices_: Array,
+    vectors_: Array,
+    sigma1_: Array,
+    qsd_: Array,
+    right_: Array,
+    excess_: Array,
+) -> None:
+    rates, reached, initial = as_lanes(rates_), as_lanes(reached_), as_lanes(initial_)
+    mean_time, matrices, vectors = as_lanes(mean_time_), as_lanes(matrices_), as_lanes(vectors_)
+    sigma1, qsd, right, excess = as_lanes(sigma1_), as_lanes(qsd_), as_lanes(right_), as_lanes(excess_)
+    LU, B, B2 = matrices[0], matrices[1], matrices[2]
+    killing, x, left, w = vectors[0], vectors[1], vectors[2], vectors[3]
+    m = len(LU)
+    for block in range(rates.shape[2]):
+        take_reached(rates, reached, block, LU, killing)
+        # Where T is singular, the same extra killing in every state moves no eigenvector.
+        endless, slowest = mean_time[block] == math.inf, spread(1.0)
+        for i in range(m):
+            for j in range(m + 1):
+                rate = rates[i, j, block]
+                slowest = where(rate > 0.0, minimum(rate, slowest), slowest)
+        for i in range(m):
+            killing[i] += where(endless, slowest * 2.0**-20, 0.0)
+        factorise(LU, killing)
+        for j in range(m):
+            for i in range(m):
+                x[i] = spread(0.0)
+            x[j] = reached[j, block]
+            substitute(LU, x)
+            for i in range(m):
+                B[i, j] = x[i] * reached[i, block]
+        simple = _project(B, B2)
+
+        total = spread(0.0)
+        for i in range(m):
+            left[i] = w[i] = spread(0.0)
+            for j in range(m):
+                left[i] += B[j, i]
+                w[i] += B[i, j]
+            total += w[i]
+        decay, start, undefined = spread(0.0), spread(0.0), where(simple, 0.0, math.nan)
+        for i in range(m):
+            left[i] /= total
+            decay += left[i] * rates[i, m, block]
+            start += initial[i, block] * w[i]
+            qsd[i, block], right[i, block] = left[i] + undefined, w[i] + undefined
+        decay = where(endless, 0.0, decay)
+        qsd[m, block], sigma1[block] = spread(0.0), 0.0 - decay
+
+        take_reached(rates, reached, block, LU, killing)
+        _deviation(LU, killing, left, w, decay, x)
+        from_start, from_qsd = -initial[m, block], spread(0.0)
+        for i in range(m):
+            from_start += initial[i, block] * x[i]
+            from_qsd += left[i] * x[i]
+        close = (abs(start - 1.0) < 0.01) & (abs(from_qsd) < 0.5)
+        excess[block] = where(close, (from_start - from_qsd) / (1.0 + from_qsd), start - 1.0) + undefined
+
+
+@subroutine
+def _project(B: Blocks, B2: Blocks) -> Lanes:
+    """Square B, scaled to a trace of 1, until it stops changing. Return where it then has rank one."""
+    m = len(B)
+    trace = spread(0.0)
+    for i in range(m):
+        trace += B[i, i]
+    for i in range(m):
+        for j in range(m):
+            B[i, j] /= trace
+    active = trace > 0.0
+    for _ in range(_SQUARINGS):
+        trace = spread(0.0)
+        for i in range(m):
+            for j in range(m):
+                entry = B[i, 0] * B[0, j]
+                for k in range(1, m):
+                    entry += B[i, k] * B[k, j]
+                B2[i, j] = entry
+            trace += B2[i, i]
+        factor, change = 1.0 / trace, spread(0.0)
+        for i in range(m):
+            for j in range(m):
+                entry = where(B2[i, j] > 1e-150, B2[i, j] * factor, 0.0)
+                change = maximum(change, abs(entry - B[i, j]) - 1e-8 * entry)
+                B[i, j] = where(active, entry, B[i, j])
+        active &= (change > 0.0) | (trace < 0.75)  # A projection of rank r leaves a trace of 1/r.
+        if not any_lane(active):
+            break
+    return ~active
+
+
+@subroutine
+def _deviation(T: Blocks, killing: Blocks, left: Blocks, w: Blocks, decay: Lanes, u: Blocks) -> None:
+    """Fill u = w / wᵣ − 1, where r is the state of largest νᵣwᵣ, without taking that difference.
+
+    The eigenvalue equation gives −T u = |σ₁| w / wᵣ − killing over the other states, and uᵣ = 0.
+    """
+    m = len(T)
+    largest, chosen, anchor = spread(-1.0), spread(0.0), spread(1.0)
+    for i in range(m):
+        better = left[i] * w[i] > largest
+        largest = where(better, left[i] * w[i], largest)
+        chosen, anchor = where(better, i, chosen), where(better, w[i], anchor)
+    for i in range(m):
+        fixed = chosen == i
+        u[i] = where(fixed, 0.0, decay * w[i] / anchor - killing[i])
+        killing[i] = where(fixed, 1.0, killing[i])
+        for j in range(m):
+            T[i, j] = where(fixed, 0.0, T[i, j])
+    factorise(T, killing)
+    substitute(T, u)
+
+
+def second_eigenvalue(rates: Array, reached: Array, sigma1: Array) -> Array:
+    """The real part of σ₂; NaN where only one state can be reached."""
+    m = len(reached)
+    exits = sum(rates[:m, j] for j in range(m + 1)) * reached
+    count = reached.sum(axis=0)
+    # With two states the eigenvalues sum to the trace, and σ₂ is at least half of it.
+    sigma2 = np.where(count == 2, -exits.sum(axis=0) - sigma1, np.nan)
+    larger = np.flatnonzero(count > 2)
+    for start in range(0, len(larger), step := max(1, 2**18 // m**2)):
+        draws = larger[start : start + step]
+        sigma2[draws] = _second_of_many(rates[:m, :, draws] * reached[:, None, draws], reached[:, draws])
+    return sigma2
+
+
+def _second_of_many(rates: Array, reached: Array) -> Array:
+    m = len(rates)
+    exits = sum(rates[:, j] for j in range(m + 1))
+    fastest = exits.max(axis=0)
+    T = rates[:, :m].copy()
+    T[range(m), range(m)] = np.where(reached > 0, -exits, -4 * fastest)  # Beyond every true eigenvalue.
+    sigma2 = np.sort(np.linalg.eigvals(np.moveaxis(T, -1, 0)).real)[:, -2]
+    # LAPACK's error is relative to the fastest rate. So take a much slower σ₂ from (δI − T)⁻¹ instead,
+    # whose entries are accurate, with δ lowered until it is near |σ₂|.
+    shift = fastest.copy()
+    for _ in range(8):
+        slow = np.flatnonzero(-sigma2 < 1e-4 * shift)
+        if not slow.size:
+            break
+        shift[slow] = np.maximum(-sigma2[slow], 1e-8 * shift[slow])
+        shifted = rates[:, :, slow]
+        shifted[:, m] += np.where(reached[:, slow] > 0, shift[slow], 4 * fastest[slow])
+        inverse = lanes.empty(m, m, slow.size)
+        _invert(lanes.padded(shifted), lanes.empty(m + 2, m * WIDTH), inverse)
+        values = np.linalg.eigvals(np.moveaxis(inverse[..., : slow.size], -1, 0)) * shift[slow, None]
+        real = (1 / np.where(np.abs(values) > 1e-10, values, 1e-10)).real  # Smaller ones are only noise.
+        sigma2[slow] = shift[slow] * (1 - np.sort(real)[:, 1])
+    return np.where(-sigma2 < 1e-4 * shift, 0.0, sigma2)
+
+
+@kernel
+def _invert(rates_: Array, work_: Array, inverse_: Array) -> None:
+    rates, work, inverse = as_lanes(rates_), as_lanes(work_), as_lanes(inverse_)
+    m = len(inverse)
+    LU, killing, x = work[:m], work[m], work[m + 1]
+    for block in range(rates.shape[2]):
+        for i in range(m):
+            killing[i] = rates[i, m, block]
+            for j in range(m):
+                LU[i, j] = rates[i, j, block]
+        factorise(LU, killing)
+        for j in range(m):
+            for i in range(m):
+                x[i] = spread(1.0 if i == j else 0.0)
+            substitute(LU, x)
+            for i in range(m):
+                inverse[i, j, block] = x[i]

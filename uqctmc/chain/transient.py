@@ -1,0 +1,202 @@
+"""State probabilities and occupation times at given horizons, without a subtraction.
+
+Over a short step, the shifted generator T + qI has no negative entry, so its Taylor series adds only
+non-negative terms. Squaring then doubles the step up to the horizon. Three things are carried along:
+
+- P = exp(Tt), between the standing states, times a power of two that keeps it from underflowing;
+- f, the probability of collapse from each of them;
+- M = (1/t) ∫ P(s) 1 p₀ P(t − s) ds, Van Loan's block. Its diagonal is each state's share of the
+  time, on paths that survive.
+"""
+
+import math
+from typing import NamedTuple
+
+from uqctmc.arrays import Array
+from uqctmc.kernels import lanes
+from uqctmc.kernels.jit import kernel, subroutine
+from uqctmc.kernels.lanes import (
+    WIDTH,
+    Blocks,
+    Lanes,
+    any_lane,
+    as_lanes,
+    exponent,
+    maximum,
+    power_of_two,
+    spread,
+    where,
+)
+from uqctmc.kernels.special import log
+
+# A step expects under a quarter of a jump, so 12 terms leave out 2e-18 of it.
+_STEPS_PER_JUMP = 4.0
+_TERMS = 12
+
+
+class Transient(NamedTuple):
+    probability: Array  # (horizon, state, draw)
+    occupation: Array  # (horizon, state, draw)
+    log_survival: Array  # (horizon, draw). Finite, even where survival underflows.
+
+
+def transient(rates: Array, reached: Array, initial: Array, horizons: Array) -> Transient:
+    """Solve padded `rates` (n, n, draw) from `initial` (n, draw). `reached` is 1 for the states in play."""
+    n, _, draws = rates.shape
+    result = Transient(
+        lanes.empty(len(horizons), n, draws),
+        lanes.empty(len(horizons), n, draws),
+        lanes.empty(len(horizons), draws),
+    )
+    matrices, vectors = lanes.empty(5, n - 1, (n - 1) * WIDTH), lanes.empty(5, (n - 1) * WIDTH)
+    _transient(rates, reached, initial, horizons, matrices, vectors, *result)
+    return result
+
+
+@kernel
+def _transient(
+    rates_: Array,
+    reached_: Array,
+    initial_: Array,
+    horizons: Array,
+    matrices_: Array,
+    vectors_: Array,
+    probability_: Array,
+    occupation_: Array,
+    log_survival_: Array,
+) -> None:
+    rates, reached, initial = as_lanes(rates_), as_lanes(reached_), as_lanes(initial_)
+    probability, occupation = as_lanes(probability_), as_lanes(occupation_)
+    log_survival, matrices, vectors = as_lanes(log_survival_), as_lanes(matrices_), as_lanes(vectors_)
+    A, P, M, P2, M2 = matrices[0], matrices[1], matrices[2], matrices[3], matrices[4]
+    collapse, start, live, f, f2 = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    m = len(A)
+    for block in range(rates.shape[2]):
+        # A state that is never reached gets no rates, so that it sets neither the step nor the scale.
+        shift = spread(0.0)
+        for i in range(m):
+            live[i], start[i] = reached[i, block], initial[i, block]
+            collapse[i] = leaving = rates[i, m, block] * live[i]
+            for j in range(m):
+                A[i, j] = rates[i, j, block] * live[i]
+                leaving += A[i, j]
+            A[i, i] = leaving
+            shift = maximum(shift, leaving)
+        for i in range(m):
+            A[i, i] = (shift - A[i, i]) * live[i]
+
+        for h in range(len(horizons)):
+            # A rare entry needs up to 2m jumps however short the time, so those count as well.
+            squarings = exponent((shift * horizons[h] + 2.0 * m) * _STEPS_PER_JUMP) + 1.0
+            step = horizons[h] * power_of_two(-squarings)
+            _short_step(A, collapse, start, live, shift, step, P, M, f, P2, M2, f2)
+            scale, twos = _square(squarings, P, M, f, P2, M2, f2)
+
+            standing, failed, time = spread(0.0), initial[m, block], spread(0.0)
+            for j in range(m):
+                total = spread(0.0)
+                for i in range(m):
+                    total += start[i] * P[i, j]
+                f2[j] = total
+                standing += total
+                failed += start[j] * f[j]
+                time += M[j, j]
+            whole = standing * scale + failed
+            for j in range(m):
+                probability[h, j, block] = f2[j] * scale / whole
+                occupation[h, j, block] = M[j, j] / time
+            probability[h, m, block] = failed / whole
+            occupation[h, m, block] = spread(0.0)
+            log_survival[h, block] = log(standing) + twos * math.log(2)
+
+
+@subroutine
+def _short_step(
+    A: Blocks,
+    collapse: Blocks,
+    start: Blocks,
+    live: Blocks,
+    shift: Lanes,
+    step: Lanes,
+    P: Blocks,
+    M: Blocks,
+    f: Blocks,
+    P2: Blocks,
+    M2: Blocks,
+    f2: Blocks,
+) -> None:
+    """Fill P, M and f for one step, by Horner's rule on the shifted generator A."""
+    m = len(A)
+    for i in range(m):
+        f[i] = spread(0.0)
+        for j in range(m):
+            P[i, j] = M[i, j] = spread(0.0)
+        P[i, i] = live[i]
+    growth = spread(1.0)  # The same series for exp(shift × step).
+    for term in range(_TERMS, 0, -1):  # An even count, so the answer ends in the first set of arrays.
+        weight = step * (1 / term)
+        for i in range(m):
+            row, failing = spread(0.0), shift * f[i]
+            for k in range(m):
+                row += P[i, k]
+                failing += P[i, k] * collapse[k]
+            f2[i] = failing * weight
+            row *= 1 / term
+            for j in range(m):
+                p, occupied = P[i, 0] * A[0, j], M[i, 0] * A[0, j]
+                for k in range(1, m):
+                    p += P[i, k] * A[k, j]
+                    occupied += M[i, k] * A[k, j]
+                P2[i, j] = p * weight
+                M2[i, j] = occupied * weight + row * start[j]
+            P2[i, i] += live[i]
+        growth = 1.0 + growth * shift * weight
+        P, M, f, P2, M2, f2 = P2, M2, f2, P, M, f
+    decay = 1.0 / growth
+    for i in range(m):
+        f[i] *= decay
+        for j in range(m):
+            P[i, j] *= decay
+            M[i, j] *= decay
+
+
+@subroutine
+def _square(
+    squarings: Lanes, P: Blocks, M: Blocks, f: Blocks, P2: Blocks, M2: Blocks, f2: Blocks
+) -> tuple[Lanes, Lanes]:
+    """Double each lane's step its own number of times. Return the factor that P and M lack, and its log₂."""
+    m = len(P)
+    scale, twos = spread(1.0), spread(0.0)
+    while any_lane(squarings > 0.0):
+        active = squarings > 0.0
+        squarings -= 1.0
+        largest = spread(0.0)
+        for i in range(m):
+            row, failing = spread(0.0), spread(0.0)
+            for j in range(m):
+                p, occupied = P[i, 0] * P[0, j], P[i, 0] * M[0, j] + M[i, 0] * P[0, j]
+                for k in range(1, m):
+                    p += P[i, k] * P[k, j]
+                    occupied += P[i, k] * M[k, j] + M[i, k] * P[k, j]
+                P2[i, j], M2[i, j] = p, occupied
+                row += p
+                failing += P[i, j] * f[j]
+            f2[i] = f[i] + scale * failing
+            largest = maximum(largest, row)
+        shrink = where(abs(exponent(largest)) > 64.0, exponent(largest), 0.0)
+        lift, squared = power_of_two(-shrink), scale * scale
+        for i in range(m):
+            # Making each row of [P, f] sum to 1 stops rounding errors from doubling with the step.
+            row = P2[i, 0]
+            for j in range(1, m):
+                row += P2[i, j]
+            total = row * squared + f2[i]
+            correction = where(total > 0.0, 1.0 / total, 0.0)
+            f[i] = where(active, f2[i] * correction, f[i])
+            correction *= lift
+            for j in range(m):
+                P[i, j] = where(active, P2[i, j] * correction, P[i, j])
+                M[i, j] = where(active, M2[i, j] * (0.5 * correction), M[i, j])
+        scale = where(active, squared * power_of_two(shrink), scale)
+        twos = where(active, 2.0 * twos + shrink, twos)
+    return scale, twos
