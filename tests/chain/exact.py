@@ -26,7 +26,7 @@ def index(small, large):
     return float(mp.findroot(lambda z: mp.log(mp.ncdf(-z) / small), mp.sqrt(-2 * mp.log(2 * small))))
 
 
-@mp.workdps(70)
+@mp.workdps(120)
 def transient(Q, t, initial):
     m = len(Q) - 1
     T, start = _standing(Q), mp.matrix([list(initial[:m])])

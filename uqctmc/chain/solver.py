@@ -45,34 +45,19 @@ def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = Tru
     return batch.dataset(metrics, years).assign_attrs(warnings=explain(metrics))
 
 
-def solve_rates(
-    rates: Array,
-    horizons: Array,
-    initial: Array,
-    spectral: bool = True,
-    *,
-    undamaged: int = 1,
-    second_eigenvalue: bool = True,
-) -> dict[str, Array]:
-    """The metrics of checked `rates` (n, n, draw), whose diagonal is zero. Draws stay on the last axis.
-
-    `initial` has shape (n,) or (n, draw), and the first `undamaged` states count as undamaged.
-    """
+def solve_rates(rates: Array, horizons: Array, initial: Array, spectral: bool = True) -> dict[str, Array]:
+    """The metrics of checked `rates` (n, n, draw), whose diagonal is zero. Draws stay on the last axis."""
     n, _, draws = rates.shape
     rates = lanes.padded(rates)
-    start = lanes.padded(np.broadcast_to(initial.reshape(n, -1), (n, draws)))
+    start = lanes.padded(np.broadcast_to(initial[:, None], (n, draws)))
     reached, mean_time = reach_and_mean_time(rates, start)
     probability, occupation, log_survival = transient(rates, reached, start, np.array(horizons, dtype=float))
-    metrics = horizon_metrics(probability, occupation, log_survival, undamaged)
+    metrics = horizon_metrics(probability, occupation, log_survival)
     metrics["mean_time_to_collapse"] = mean_time
     if spectral:
         mode = spectrum.slowest_mode(rates, reached, start, mean_time)
-        metrics |= _spectral_metrics(mode, start, horizons, undamaged)
-        metrics["sigma2"] = (
-            spectrum.second_eigenvalue(rates, reached, mode.sigma1)
-            if second_eigenvalue
-            else np.full_like(mean_time, np.nan)
-        )
+        metrics |= spectral_metrics(mode, start, horizons)
+        metrics["sigma2"] = spectrum.second_eigenvalue(rates, reached, mode.sigma1)
     return {name: values[..., :draws] for name, values in metrics.items()}
 
 
@@ -99,8 +84,8 @@ def _beta(failure: Array, survival: Array, log_survival: Array) -> Array:
     return beta
 
 
-def _spectral_metrics(
-    mode: spectrum.SlowestMode, start: Array, horizons: Array, undamaged: int
+def spectral_metrics(
+    mode: spectrum.SlowestMode, start: Array, horizons: Array, undamaged: int = 1
 ) -> dict[str, Array]:
     shares = mode.qsd[:-1] * mode.right
     intact = shares[:undamaged].sum(axis=0)
@@ -128,8 +113,9 @@ REASONS = {
     "w0": "qsd, w0 and the spectral indices are NaN where σ₁ is a repeated eigenvalue",
     "rho_spectral": "rho_spectral is infinite where R₀^∞ is 0 or 1, and NaN where σ₁ is repeated",
     "beta_spectral": (
-        "beta_spectral is NaN or infinite where σ₁ is repeated or the approximate survival (p₀·w) exp(σ₁t) is 1 "
-        "or more, as with slow repair and a short horizon, or no way to collapse; the exact beta is unaffected"
+        "beta_spectral is NaN or infinite where σ₁ is repeated or the approximate survival "
+        "(p₀·w) exp(σ₁t) is 1 or more, as with slow repair and a short horizon, or no way to collapse; "
+        "the exact beta is unaffected"
     ),
 }
 

@@ -22,6 +22,7 @@ from uqctmc.kernels.lanes import (
     any_lane,
     as_lanes,
     exponent,
+    fma,
     maximum,
     power_of_two,
     spread,
@@ -139,16 +140,16 @@ def _short_step(
             row, failing = spread(0.0), shift * f[i]
             for k in range(m):
                 row += P[i, k]
-                failing += P[i, k] * collapse[k]
+                failing = fma(P[i, k], collapse[k], failing)
             f2[i] = failing * weight
             row *= 1 / term
             for j in range(m):
                 p, occupied = P[i, 0] * A[0, j], M[i, 0] * A[0, j]
                 for k in range(1, m):
-                    p += P[i, k] * A[k, j]
-                    occupied += M[i, k] * A[k, j]
+                    p = fma(P[i, k], A[k, j], p)
+                    occupied = fma(M[i, k], A[k, j], occupied)
                 P2[i, j] = p * weight
-                M2[i, j] = occupied * weight + row * start[j]
+                M2[i, j] = fma(occupied, weight, row * start[j])
             P2[i, i] += live[i]
         growth = 1.0 + growth * shift * weight
         P, M, f, P2, M2, f2 = P2, M2, f2, P, M, f
@@ -174,13 +175,13 @@ def _square(
         for i in range(m):
             row, failing = spread(0.0), spread(0.0)
             for j in range(m):
-                p, occupied = P[i, 0] * P[0, j], P[i, 0] * M[0, j] + M[i, 0] * P[0, j]
+                p, occupied = P[i, 0] * P[0, j], fma(P[i, 0], M[0, j], M[i, 0] * P[0, j])
                 for k in range(1, m):
-                    p += P[i, k] * P[k, j]
-                    occupied += P[i, k] * M[k, j] + M[i, k] * P[k, j]
+                    p = fma(P[i, k], P[k, j], p)
+                    occupied = fma(P[i, k], M[k, j], fma(M[i, k], P[k, j], occupied))
                 P2[i, j], M2[i, j] = p, occupied
                 row += p
-                failing += P[i, j] * f[j]
+                failing = fma(P[i, j], f[j], failing)
             f2[i] = f[i] + scale * failing
             largest = maximum(largest, row)
         shrink = where(abs(exponent(largest)) > 64.0, exponent(largest), 0.0)

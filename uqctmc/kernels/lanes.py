@@ -99,8 +99,7 @@ def _define_operator(
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
-    # "contract" lets a product and a sum fuse into one, more accurate, instruction. Nothing is reordered.
-    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
+    return lambda builder, a, b: getattr(builder, instruction)(a, b)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -108,10 +107,11 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, a: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, [a])
+    def emit(builder: Any, *values: Any) -> Any:
+        value = values[0].type
+        kind, suffix = ir.FunctionType(value, [value] * len(values)), f"v{WIDTH}" if value == _DOUBLES else ""
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}f64")
+        return builder.call(function, values)
 
     return emit
 
@@ -178,6 +178,17 @@ sqrt = _function(_llvm("sqrt"), 1)
 rint = _function(_llvm("rint"), 1)
 exponent = _function(_exponent, 1)  # floor(log2(a)) for a > 0; −1023 for 0 and subnormal numbers.
 power_of_two = _function(_power_of_two, 1)  # 2**a for a whole a from −1022 to 1023; 0 for −1023.
+
+
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    if _LANES in (a, b, c):
+        return _LANES(a, b, c), lambda *site: _llvm("fmuladd")(site[1], *_vectors(*site))
+    return types.float64(*[types.float64] * 3), lambda *site: _llvm("fmuladd")(site[1], *site[3])
+
+
+# a × b + c in one instruction, on lanes or plain numbers. The compiler may not fuse them by itself:
+# its choice would follow the branches taken, and so the neighbouring draws.
+fma = intrinsic(_fma)
 
 
 def _as_lanes(_: Any, array: Any) -> Any:

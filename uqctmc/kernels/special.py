@@ -13,6 +13,7 @@ from uqctmc.kernels.lanes import (
     any_lane,
     as_lanes,
     exponent,
+    fma,
     maximum,
     minimum,
     power_of_two,
@@ -59,9 +60,9 @@ _FAR_BOTTOM = (
 
 @subroutine
 def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    total = coefficients[0] * x + coefficients[1]
+    total = fma(coefficients[0], x, coefficients[1])
     for k in range(2, len(coefficients)):
-        total = total * x + coefficients[k]
+        total = fma(total, x, coefficients[k])
     return total
 
 
@@ -70,7 +71,7 @@ def exp(x: Lanes) -> Lanes:
     """eˣ; 0 below −690, which keeps slow subnormal numbers out of what follows."""
     bounded = minimum(709.0, maximum(-690.0, x))
     twos = rint(bounded * (1 / math.log(2)))
-    value = _polynomial(_EXP, bounded - twos * _LN2_HIGH - twos * _LN2_LOW) * power_of_two(twos)
+    value = _polynomial(_EXP, fma(twos, -_LN2_LOW, fma(twos, -_LN2_HIGH, bounded))) * power_of_two(twos)
     return where(x < -690.0, 0.0, value)
 
 

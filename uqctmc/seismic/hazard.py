@@ -1,0 +1,117 @@
+"""From a site's curves to the one hazard curve that each draw uses."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError
+from uqctmc.kernels import lanes
+from uqctmc.kernels.special import normal_quantile
+from uqctmc.seismic.curves import HazardCurve
+
+
+class DrawnHazard(NamedTuple):
+    """One curve for each draw, as the kernels read it. With no table, it is the k0, k1, k2 formula."""
+
+    log_im: Array  # (curve, level)
+    log_rate: Array  # (curve, level)
+    parameters: (
+        Array  # (3, draw), padded: a row of the table, the weight of the next row, 0; or ln k0, k1, k2
+    )
+    extend_low: bool = False
+    extend_high: bool = False
+
+
+def formula_hazard(k0: Array, k1: Array, k2: Array) -> DrawnHazard:
+    """The curve k0 exp(−k1 ln im − k2 ln² im), flat below its peak."""
+    return DrawnHazard(np.empty((0, 1)), np.empty((0, 1)), lanes.padded([np.log(k0), k1, k2]))
+
+
+@dataclass(frozen=True, eq=False)
+class HazardTable:
+    """Curves to draw from: the percentiles of a band, weighted branches, or a single one."""
+
+    log_im: Array  # (curve, level). A short branch repeats its last point.
+    log_rate: Array
+    log_im_zero: Array  # (curve,): the next level, where the file gives a rate of 0; else the last level.
+    scores: Array | None = None  # A band's z = Φ⁻¹(percentile).
+    cumulative_weights: Array | None = None  # Of branches.
+
+    @classmethod
+    def of_branches(cls, curves: Sequence[HazardCurve], weights: Sequence[float]) -> "HazardTable":
+        """Branches go from mild to severe, so that a higher percentile means more hazard."""
+        points = [_log_points(curve) for curve in curves]
+        common = np.linspace(max(x[0] for x, _ in points), min(x[-1] for x, _ in points), 16)
+        order = np.argsort([np.interp(common, x, y).mean() for x, y in points], kind="stable")
+        order = order[np.asarray(weights)[order] > 0]
+        levels = np.arange(max(len(x) for x, _ in points))
+        table = np.array([np.take(points[k], levels, axis=1, mode="clip") for k in order])
+        cumulative = np.cumsum(np.asarray(weights)[order])
+        zero = np.log([curves[k].im[-1] for k in order])
+        return cls(
+            table[:, 0].copy(), table[:, 1].copy(), zero, cumulative_weights=cumulative / cumulative[-1]
+        )
+
+    @classmethod
+    def of_band(cls, curves: dict[float, HazardCurve]) -> "HazardTable":
+        """Two or more percentile curves, put on the union of their levels."""
+        percentiles = sorted(curves)
+        points = [_log_points(curves[p]) for p in percentiles]
+        log_im = np.unique(np.concatenate([x for x, _ in points]))
+        table = np.array([np.interp(log_im, x, y, left=np.nan, right=np.nan) for x, y in points])
+        _check_order(percentiles, log_im, table)
+        scores = normal_quantile(np.array(percentiles) / 100)
+        _continue_ends(table, scores)
+        zero = np.full(len(table), math.log(max(curve.im[-1] for curve in curves.values())))
+        return cls(np.tile(log_im, (len(table), 1)), table, zero, scores=scores)
+
+    def draw(self, percentile: Array, extrapolate: bool = False) -> DrawnHazard:
+        """The curve at each `percentile`, from 0 to 100."""
+        parameters = np.zeros((3, len(percentile)))
+        if self.scores is not None:
+            z = normal_quantile(percentile / 100, (100 - percentile) / 100)
+            row = np.zeros(len(z), dtype=np.intp)
+            for score in self.scores[1:-1]:
+                row += z >= score
+            parameters[0], parameters[1] = row, (z - self.scores[row]) / np.diff(self.scores)[row]
+        elif self.cumulative_weights is not None:
+            parameters[0] = np.searchsorted(self.cumulative_weights[:-1], percentile / 100)
+        return DrawnHazard(self.log_im, self.log_rate, lanes.padded(parameters), extrapolate, extrapolate)
+
+
+def _log_points(curve: HazardCurve) -> tuple[Array, Array]:
+    return np.log(curve.im[curve.rate > 0]), np.log(curve.rate[curve.rate > 0])
+
+
+def _check_order(percentiles: Sequence[float], log_im: Array, table: Array) -> None:
+    known = ~np.isnan(table)
+    if not (known[:, :-1] & known[:, 1:]).any(axis=0).all() or not known.all(axis=0).any():
+        raise InputError("the percentile curves share no intensity. Give curves that overlap.")
+    for level, column in enumerate(table.T):
+        for low, high in pairwise(np.flatnonzero(known[:, level])):
+            if column[low] > column[high] + 1e-9:
+                raise InputError(
+                    f"the percentile curves are out of order: at intensity {math.exp(log_im[level]):g}, "
+                    f"p{percentiles[low]:g} has the yearly rate {math.exp(column[low]):g}, above "
+                    f"p{percentiles[high]:g}'s {math.exp(column[high]):g}. Correct the values or their labels."
+                )
+
+
+def _continue_ends(table: Array, scores: Array) -> None:
+    """Fill in curves that stop early: each keeps its last ratio to the nearest one that goes on."""
+    known = ~np.isnan(table)
+    shared = np.flatnonzero(known.all(axis=0))
+    outward = [(level, level - 1) for level in range(shared[-1] + 1, table.shape[1])]
+    outward += [(level, level + 1) for level in range(shared[0] - 1, -1, -1)]
+    for level, previous in outward:
+        going = np.flatnonzero(known[:, level])
+        for row in np.flatnonzero(~known[:, level]):
+            guide = going[np.argmin(np.abs(scores[going] - scores[row]))]
+            value = table[row, previous] + (table[guide, level] - table[guide, previous])
+            floor = table[going[going < row], level].max(initial=-np.inf)
+            table[row, level] = min(max(value, floor), table[going[going > row], level].min(initial=np.inf))
