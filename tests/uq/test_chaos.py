@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.uq.known import CASES, known_indices
+from uqctmc.uq.basis import Basis
+from uqctmc.uq.chaos import fit_expansion
+from uqctmc.uq.designs import Design
+from uqctmc.uq.distributions import make_distribution
+from uqctmc.uq.space import InputSpace
+
+UNIT = make_distribution("uniform", {"low": 0, "high": 1})
+NORMAL = make_distribution("normal", {"mean": 0, "std": 1})
+
+
+def space_of(laws, correlations=()):
+    names = "abcdefghijklmnopqrstuvwxyz"[: len(laws)]
+    return InputSpace(names, dict(zip(names, laws, strict=True)), {}, correlations)
+
+
+def draw(space, n, seed=0):
+    values = space.values(Design("sobol", n, len(space.columns), seed).points(0, n))
+    return values, np.array(list(values.values()))
+
+
+def fit(function, space, n):
+    values, x = draw(space, n)
+    return fit_expansion(Basis.of(space), values, function(x))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_known_indices(case):
+    function, factors = CASES[case]
+    expansion, _ = fit(function, space_of([UNIT] * sum(map(len, factors))), 1024)
+    tolerance = 3e-3 if case.startswith("g") else 1e-9
+    assert_allclose(
+        np.array(expansion.indices(factors))[:, 0], known_indices(function, factors), atol=tolerance
+    )
+
+
+def test_a_sparse_polynomial_in_twenty_inputs_is_recovered():
+    def function(x):
+        return (1 + 2 * x[3] + x[7] * x[12] + (x[19] ** 3 - 3 * x[19]) / 2)[None]
+
+    space = space_of([NORMAL] * 20)
+    expansion, _ = fit(function, space, 128)
+    values, x = draw(space, 20000, seed=1)
+    assert_allclose(expansion(values), function(x), atol=1e-9)
+    assert_allclose(expansion.variance, 4 + 1 + 1.5)
+
+
+def test_left_out_values_are_those_of_real_refits():
+    space = space_of([UNIT, NORMAL])
+    values, x = draw(space, 64)
+    y = abs(x[0] - 0.3) + np.tanh(x[1])
+    expansion, left_out = fit_expansion(Basis.of(space), values, y[None])
+    psi = type(expansion)(expansion.basis, expansion.terms, np.eye(len(expansion.terms)))(values).T
+    refits = [psi[i] @ np.linalg.lstsq(np.delete(psi, i, 0), np.delete(y, i))[0] for i in range(64)]
+    assert_allclose(left_out[0], refits, atol=1e-9)
+
+
+def test_noise_is_not_fitted():
+    noise = np.random.default_rng(0).normal(size=(1, 512))
+    expansion, _ = fit(lambda x: noise, space_of([UNIT] * 8), 512)
+    assert expansion.variance < 0.05
+
+
+def test_correlated_inputs_as_one_factor():
+    expansion, _ = fit(lambda x: x.sum(axis=0)[None], space_of([NORMAL] * 3, [("ac", 0.5)]), 64)
+    assert_allclose(expansion.indices([[0, 2], [1], []]), [[[0.75, 0.25, 0]]] * 2, atol=1e-9)
+
+
+def test_any_effect_of_a_choice_is_fitted_exactly():
+    weights, effect = np.array([0.1, 0.4, 0.2, 0.05, 0.25]), np.array([3, -1, 4, 1, -5])
+    choice = make_distribution("choice", {"values": [0, 1, 2, 3, 4], "weights": list(weights)})
+    expansion, _ = fit(lambda x: (effect[x[0].astype(int)] * x[1])[None], space_of([choice, UNIT]), 256)
+    mean, square = weights @ effect, weights @ effect**2
+    first = np.array([(square - mean**2) / 4, mean**2 / 12]) / (square / 3 - mean**2 / 4)
+    assert_allclose(expansion.indices([[0], [1]])[0][0], first, atol=1e-9)
+
+
+def test_constant_and_broken_outputs():
+    def function(x):
+        return np.array([x[0], 0 * x[0] + 2, np.where(x[0] > 0.9, np.inf, x[0]), np.full(x.shape[1], np.inf)])
+
+    expansion, _ = fit(function, space_of([UNIT]), 32)
+    assert_allclose(expansion({"a": np.array([0.3])})[:, 0], [0.3, 2, np.nan, np.inf])
+    assert_allclose(expansion.indices([[0]]), [[[1], [np.nan], [np.nan], [np.nan]]] * 2)

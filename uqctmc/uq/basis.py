@@ -1,0 +1,221 @@
+"""Orthonormal polynomials for a chaos expansion, each in the coordinate that suits its input.
+
+    normal, uniform, triangular    the value          Hermite, Legendre, or built for the law
+    lognormal, loguniform          its logarithm      Hermite, Legendre
+    a percentile p                 z = Φ⁻¹(p)         Hermite
+    gamma, weibull, beta           its normal score   Hermite
+    correlated inputs              their normal scores, made independent; Hermite
+    a few levels                   the level's score  built for the levels, and complete on them
+
+chaospy gives the Hermite and Legendre recurrences. A truncated law gets polynomials of its own.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+from scipy import linalg, special
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError
+from uqctmc.uq.distributions import Choice, Continuous, Distribution
+from uqctmc.uq.space import InputSpace
+
+_BOUNDED_DEGREE = 30
+_UNBOUNDED_DEGREE = 12
+
+
+@dataclass(frozen=True)
+class Axis:
+    """How one input's value becomes a coordinate, and the polynomials in that coordinate.
+
+    The coordinate is (transform(scale × value) - centre) / width. The fields are plain, to be stored as JSON.
+    """
+
+    transform: Literal["linear", "log", "probit", "score", "levels"]
+    family: str
+    scale: float = 1.0
+    centre: float = 0.0
+    width: float = 1.0
+    # b[k] P[k+1] = (x - a[k]) P[k] - b[k-1] P[k-1]
+    a: list[float] = field(default_factory=list)
+    b: list[float] = field(default_factory=list)
+    # A value above edges[k-1] and up to edges[k] is level k, where P[j+1] is table[j][k].
+    edges: list[float] = field(default_factory=list)
+    table: list[list[float]] = field(default_factory=list)
+
+    @property
+    def degree(self) -> int:
+        return len(self.a or self.table)
+
+    def coordinate(self, values: Array, law: Distribution) -> Array:
+        x = self.scale * values
+        if self.transform == "levels":
+            return np.searchsorted(self.edges, x).astype(float)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.transform == "log":
+                x = np.log(x)
+            elif self.transform == "probit":
+                x = special.ndtri(x)
+            elif self.transform == "score" and isinstance(law, Continuous):
+                below, above = law.tails(x)
+                x = np.copysign(special.ndtri(np.minimum(below, above)), below - above)
+        return (x - self.centre) / self.width
+
+    def fill(self, x: Array, out: Array) -> None:
+        """Write the polynomials of degrees 1, 2, ... at the coordinates `x` to the rows of `out`."""
+        if self.transform == "levels":
+            if len(out):
+                out[:] = np.array(self.table[: len(out)])[:, x.astype(int)]
+            return
+        for k in range(len(out)):
+            row = x - self.a[k]
+            if k:
+                row *= out[k - 1]
+                row -= self.b[k - 1] * (out[k - 2] if k > 1 else 1)
+            np.divide(row, self.b[k], out=out[k])
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The axes of the uncertain inputs, and the matrix that makes their coordinates independent."""
+
+    laws: dict[str, Distribution]
+    axes: list[Axis]
+    whitening: list[list[float]]
+
+    @classmethod
+    def of(cls, space: InputSpace, special_axes: Mapping[str, Axis] | None = None) -> "Basis":
+        """The basis for a space. `special_axes` replace the usual ones of inputs that are not correlated."""
+        matrix = checked_correlation(space)
+        alone = np.count_nonzero(matrix, axis=0) == 1
+        axes = [
+            ((special_axes or {}).get(name) or _usual_axis(law)) if free else _classical("score", "Hermite")
+            for (name, law), free in zip(space.uncertain.items(), alone, strict=True)
+        ]
+        whitening = linalg.solve_triangular(np.linalg.cholesky(matrix), np.eye(len(axes)), lower=True)
+        return cls(dict(space.uncertain), axes, whitening.tolist())
+
+    def coordinates(self, values: Mapping[str, Array]) -> list[Array]:
+        """The independent coordinates of the inputs' values, one array (N,) for each axis."""
+        pairs = zip(self.laws.items(), self.axes, strict=True)
+        own = [axis.coordinate(values[name], law) for (name, law), axis in pairs]
+        with np.errstate(invalid="ignore"):
+            return [
+                np.sum([w * x for w, x in zip(row, own, strict=True) if w], axis=0) for row in self.whitening
+            ]
+
+    def polynomials(self, coordinates: list[Array], degrees: Any) -> Array:
+        """A row of ones, then for each axis in turn its polynomials of degrees 1 to `degrees[axis]`."""
+        rows = np.ones((1 + sum(degrees), len(coordinates[0])))
+        for axis, x, stop, degree in zip(
+            self.axes, coordinates, 1 + np.cumsum(degrees), degrees, strict=True
+        ):
+            axis.fill(x, rows[stop - degree : stop])
+        return rows
+
+
+def checked_correlation(space: InputSpace) -> Array:
+    """The correlation matrix of the uncertain inputs, if their normal scores can be had from their values."""
+    kept = [space.columns.index(name) for name in space.uncertain]
+    matrix = space.correlation[np.ix_(kept, kept)]
+    for row, (name, law) in zip(matrix, space.uncertain.items(), strict=True):
+        if isinstance(law, Choice) and np.count_nonzero(row) > 1:
+            raise InputError(
+                f"no surrogate can be fitted while the choice {name!r} is correlated with another input. "
+                "Give it a continuous distribution, or make each of its values a scenario."
+            )
+    if len(matrix) and np.linalg.eigvalsh(matrix)[0] < 1e-9:
+        raise InputError(
+            "no surrogate can be fitted while correlation fixes one input exactly from others. "
+            "Use one input in both places, or weaken the correlation."
+        )
+    return matrix
+
+
+def percentile_axis(law: Continuous, scale: float) -> Axis:
+    """The axis of an input that, times `scale`, is a probability p: polynomials in z = Φ⁻¹(p)."""
+    low, high = (scale * end for end in law.support)
+    if law.name == "uniform" and math.isclose(min(low, high), 0) and math.isclose(max(low, high), 1):
+        return _classical("probit", "Hermite", scale=scale)
+    return _built(Axis("probit", "", scale), law)
+
+
+def level_axis(edges: Array, weights: Array, scores: Array, scale: float = 1.0) -> Axis:
+    """The axis of an input that acts only through the interval that it falls in.
+
+    The polynomials are in the levels' scores: the closer these follow the effects, the fewer are needed.
+    """
+    x = scores / (abs(scores).max() or 1)
+    _, _, table = _lanczos(x - weights @ x, weights, _BOUNDED_DEGREE)
+    return Axis("levels", "discrete", scale, edges=edges.tolist(), table=table.tolist())
+
+
+def _usual_axis(law: Distribution) -> Axis:
+    if isinstance(law, Choice):
+        values = np.array(law.values)
+        return level_axis(values[:-1], np.array(law.weights), values)
+    if law.name in ("gamma", "weibull", "beta"):
+        return _classical("score", "Hermite")
+    transform: Any = "log" if law.name.startswith("log") else "linear"
+    if law.truncated or law.name == "triangular":
+        return _built(Axis(transform, ""), law)
+    given = law.parameters
+    if law.name == "normal":
+        return _classical(transform, "Hermite", centre=given["mean"], width=given["std"])
+    if law.name == "lognormal":
+        return _classical(transform, "Hermite", centre=math.log(given["median"]), width=given["dispersion"])
+    low, high = Axis(transform, "").coordinate(np.array(law.support), law).tolist()
+    return _classical(transform, "Legendre", centre=(low + high) / 2, width=(high - low) / 2)
+
+
+def _classical(transform: Any, family: str, **placement: Any) -> Axis:
+    a, b = _recurrence(family)
+    return Axis(transform, family, a=a, b=b, **placement)
+
+
+@cache
+def _recurrence(family: str) -> tuple[list[float], list[float]]:
+    """chaospy's recurrence, in its normed form. Its polynomial objects would be slow and lose digits."""
+    import chaospy
+
+    law, degree = {
+        "Hermite": (chaospy.Normal(0, 1), _UNBOUNDED_DEGREE),
+        "Legendre": (chaospy.Uniform(-1, 1), _BOUNDED_DEGREE),
+    }[family]
+    alpha, beta = law.ttr(np.arange(degree + 1))
+    return alpha[:-1].tolist(), np.sqrt(beta[1:]).tolist()
+
+
+def _built(axis: Axis, law: Continuous) -> Axis:
+    """The axis with polynomials for its coordinate's law, from a trapezoid rule in the normal score."""
+    scores = np.linspace(-7.5, 7.5, 3001)
+    x = axis.coordinate(law.ppf(special.ndtr(scores)), law)
+    weights = np.exp(-(scores**2) / 2)[np.isfinite(x)]
+    x, weights = x[np.isfinite(x)], weights / weights.sum()
+    centre = float(weights @ x)
+    width = math.sqrt(weights @ (x - centre) ** 2)
+    bounded = np.ptp(x) < 7 * width
+    a, b, _ = _lanczos((x - centre) / width, weights, _BOUNDED_DEGREE if bounded else _UNBOUNDED_DEGREE)
+    return Axis(axis.transform, "built for the law", axis.scale, centre, width, a, b)
+
+
+def _lanczos(x: Array, weights: Array, degree: int) -> tuple[list[float], list[float], Array]:
+    """The recurrence of the polynomials that are orthonormal on weighted points, and their values there."""
+    rows = np.ones((1, len(x)))
+    a, b = [], []
+    for _ in range(min(degree, len(x) - 1)):
+        row = x * rows[-1]
+        centre, before = float(weights @ (row * rows[-1])), math.sqrt(weights @ row**2)
+        for _ in range(2):  # a second pass restores what rounding lost in the first
+            row -= (rows @ (weights * row)) @ rows
+        norm = math.sqrt(weights @ row**2)
+        if norm <= 1e-10 * before:
+            break
+        a.append(centre)
+        b.append(norm)
+        rows = np.vstack([rows, row / norm])
+    return a, b, rows[1:]

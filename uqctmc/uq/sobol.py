@@ -1,0 +1,194 @@
+"""Sobol indices by sampling, for any function on the unit cube.
+
+The estimators are SALib's (Saltelli 2010, and Jansen's for totals). They are applied block by block, so
+memory does not grow with n. The base points are several independent scrambles of the Sobol sequence, and
+the confidence limits come from a jackknife over the scrambles.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from uqctmc.arrays import Array
+from uqctmc.uq.designs import Design
+
+SCRAMBLES = 8
+CONFIDENCE = 0.95
+CONSTANT = "it does not vary"
+NOT_FINITE = "some of its values are NaN or infinite"
+
+_STREAM = 1
+_BLOCK = 1024
+_BATCH = 16384
+_ROUNDING = 1e-11
+_TIE = 0.02
+
+
+class Problem(NamedTuple):
+    """A map from points (dimensions, N) to outputs (outputs, N), and the axes of each factor.
+
+    A factor that is known to have no effect has no axes, and costs nothing.
+    """
+
+    function: Callable[[Array], Array]
+    factors: Sequence[Sequence[int]]
+
+
+class Estimate(NamedTuple):
+    """Indices, and half the width of their confidence intervals."""
+
+    value: Array
+    margin: Array
+
+
+@dataclass(frozen=True)
+class Indices:
+    """Indices (outputs, factors), and for each output the reason why they are NaN, or ""."""
+
+    first: Estimate
+    total: Estimate
+    second: Estimate | None  # (outputs, factors, factors), symmetric, with NaN on the diagonal
+    reasons: list[str]
+
+
+class _Block(NamedTuple):
+    """What is kept of a block's outputs. `indices` is (outputs, first and total and pairs, factors)."""
+
+    low: Array
+    high: Array
+    mean: Array
+    std: Array
+    indices: Array
+
+
+def base_points(n: int) -> int:
+    """The number of base points used when `n` are asked for: Sobol points balance at powers of two."""
+    return max(1 << (n - 1).bit_length(), 4 * SCRAMBLES)
+
+
+def why_undefined(low: Array, high: Array) -> list[str]:
+    """For outputs with these extremes, why their variance cannot be shared out, or ""."""
+    with np.errstate(invalid="ignore"):
+        constant = high - low <= _ROUNDING * np.maximum(abs(low), abs(high)) + np.finfo(float).tiny
+    return np.where(
+        np.isfinite(low) & np.isfinite(high), np.where(constant, CONSTANT, ""), NOT_FINITE
+    ).tolist()
+
+
+def sobol_indices(
+    problems: Sequence[Problem],
+    dimensions: int,
+    n: int,
+    seed: int,
+    *,
+    second_order: bool = False,
+    mapper: Callable[[Any, Any], Iterable[Any]] = map,
+) -> Iterator[Indices]:
+    """The indices of each problem, from the same `base_points(n)` points. `mapper` may work in parallel."""
+    each = base_points(n) // SCRAMBLES
+    designs = [Design("sobol", each, 2 * dimensions, seed, (_STREAM, k)) for k in range(SCRAMBLES)]
+    spans = [(design, i, min(i + _BLOCK, each)) for design in designs for i in range(0, each, _BLOCK)]
+    blocks = iter(mapper(_block, [(problem, *span, second_order) for problem in problems for span in spans]))
+    for problem in problems:
+        yield _pool(list(islice(blocks, len(spans))), problem.factors)
+    next(blocks, None)  # lets the mapper finish
+
+
+def points_to_rank(total: Estimate, n: int) -> Array:
+    """For each output, the base points that would tell the leading factors apart, or 0 if `n` did.
+
+    The leaders are the first two by total index, and the third if its index reaches 0.1.
+    Factors that are known to lie within 0.02 of each other are tied, and more points would not help.
+    """
+    order = np.argsort(-total.value, axis=-1)[..., :3]
+    value, margin = (np.take_along_axis(part, order, axis=-1) for part in total)
+    excess = (margin[..., :-1] + margin[..., 1:]) / np.maximum(value[..., :-1] - value[..., 1:], _TIE)
+    excess[..., 1:] *= value[..., 2:] >= 0.1
+    worst = np.nan_to_num(excess).max(axis=-1, initial=0)
+    return np.where(worst > 1, n * 2 ** np.ceil(2 * np.log2(np.maximum(worst, 1))), 0)
+
+
+def _block(task: tuple[Problem, Design, int, int, bool]) -> _Block:
+    from SALib.analyze import sobol as salib
+
+    (function, factors), design, start, stop, second_order = task
+    active = [i for i, axes in enumerate(factors) if len(axes)]
+    y = _outputs(function, [factors[i] for i in active], design.points(start, stop), second_order)
+    low, high = y.min(axis=(1, 2)), y.max(axis=(1, 2))
+    mean, std = np.zeros((2, len(y)))
+    indices = np.zeros((len(y), 2 + second_order * len(factors), len(factors)))
+
+    # SALib would give zeros for what is not finite or has a tiny variance, so it sees standard scores only.
+    mean[np.isfinite(y[:, 0, 0])] = y[np.isfinite(y[:, 0, 0]), 0, 0]
+    base_reasons = why_undefined(y[:, :2].min(axis=(1, 2)), y[:, :2].max(axis=(1, 2)))
+    good = (np.array(base_reasons) == "") & np.isfinite(low) & np.isfinite(high)
+    if good.any():
+        size = np.maximum(abs(low), abs(high))[good]
+        y = y[good] / size[:, None, None]
+        centre, spread = y[:, :2].mean(axis=(1, 2)), y[:, :2].std(axis=(1, 2))
+        mean[good], std[good] = centre * size, spread * size
+        y -= centre[:, None, None]
+        y /= spread[:, None, None]
+        a, b, *mixed = y.transpose(1, 2, 0)
+        for i, ab in zip(active, mixed, strict=False):
+            indices[good, 0, i] = salib.first_order(a, ab, b)
+            indices[good, 1, i] = salib.total_order(a, ab, b)
+        for (j, one), (k, other) in combinations(enumerate(active), 2) if second_order else ():
+            pair = salib.second_order(a, mixed[j], mixed[k], mixed[len(active) + j], b)
+            indices[good, 2 + one, other] = indices[good, 2 + other, one] = pair
+    return _Block(low, high, mean, std, indices)
+
+
+def _outputs(
+    function: Callable[[Array], Array], factors: Sequence[Sequence[int]], points: Array, both_ways: bool
+) -> Array:
+    """Outputs (outputs, matrices, N) at A, B, A with each factor from B, and perhaps B with each from A."""
+    a, b = np.split(points, 2)
+    from_b = np.zeros((len(a), 2 + len(factors)), dtype=bool)
+    from_b[:, 1] = True
+    for column, axes in enumerate(factors, start=2):
+        from_b[list(axes), column] = True
+    if both_ways:
+        from_b = np.hstack([from_b, ~from_b[:, 2:]])
+    step, parts = _BATCH // a.shape[1], []
+    for start in range(0, from_b.shape[1], step):
+        u = np.where(from_b[:, start : start + step, None], b[:, None], a[:, None])
+        parts.append(function(u.reshape(len(a), -1)).reshape(-1, *u.shape[1:]))
+    return np.concatenate(parts, axis=1)
+
+
+def _pool(blocks: list[_Block], factors: Sequence[Sequence[int]]) -> Indices:
+    low, high, mean, std, indices = (np.array(part) for part in zip(*blocks, strict=True))
+    low, high = low.min(axis=0), high.max(axis=0)
+    reasons = np.array(why_undefined(low, high), dtype=object)
+
+    def by_scramble(x: Array) -> Array:
+        return x.reshape(SCRAMBLES, -1, *x.shape[1:]).mean(axis=1)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        within = (std / (high - low)) ** 2
+        between = ((mean - mean.mean(axis=0)) / (high - low)) ** 2
+        parts = by_scramble(indices * within[..., None, None])
+        whole = by_scramble(within + between)[..., None, None]
+        value = parts.sum(axis=0) / whole.sum(axis=0)
+        left_out = (parts.sum(axis=0) - parts) / (whole.sum(axis=0) - whole)
+        error = np.sqrt((SCRAMBLES - 1) * left_out.var(axis=0))
+    # Where one scramble holds all of the variance, nothing is known of the error.
+    margin = np.nan_to_num(error, nan=1, posinf=1) * special.stdtrit(SCRAMBLES - 1, (1 + CONFIDENCE) / 2)
+    reasons[(reasons == "") & ~within.any(axis=0)] = "it varies too rarely for this many points"
+
+    idle = [i for i, axes in enumerate(factors) if not len(axes)]
+    margin[:, :2, idle] = 0
+    if len(idle) == len(factors) - 1:
+        value[:, :2], margin[:] = [bool(len(axes)) for axes in factors], 0
+    value[reasons != ""] = margin[reasons != ""] = np.nan
+    second = None
+    if value.shape[1] > 2:
+        diagonal = np.eye(len(factors), dtype=bool)
+        second = Estimate(*(np.where(diagonal, np.nan, part[:, 2:]) for part in (value, margin)))
+    first, total = (Estimate(value[:, row], margin[:, row]) for row in (0, 1))
+    return Indices(first, total, second, reasons.tolist())
