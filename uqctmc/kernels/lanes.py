@@ -187,7 +187,7 @@ def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 # a × b + c in one instruction, on lanes or plain numbers. The compiler may not fuse them by itself:
-# its choice would follow the branches taken, and so the neighbouring draws.
+# its choice could follow the branches taken, and so the neighbouring draws.
 fma = intrinsic(_fma)
 
 

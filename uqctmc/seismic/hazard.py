@@ -27,9 +27,11 @@ class DrawnHazard(NamedTuple):
     extend_high: bool = False
 
 
-def formula_hazard(k0: Array, k1: Array, k2: Array) -> DrawnHazard:
-    """The curve k0 exp(−k1 ln im − k2 ln² im), flat below its peak."""
-    return DrawnHazard(np.empty((0, 1)), np.empty((0, 1)), lanes.padded([np.log(k0), k1, k2]))
+def formula_hazard(k0: Array, k1: Array, k2: Array, unit: float = 1.0) -> DrawnHazard:
+    """The curve k0 exp(−k1 ln im − k2 ln² im), flat below its peak, with im in multiples of `unit`."""
+    shift = math.log(unit)
+    parameters = [np.log(k0) + (k1 - k2 * shift) * shift, k1 - 2 * k2 * shift, k2]
+    return DrawnHazard(np.empty((0, 1)), np.empty((0, 1)), lanes.padded(parameters))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ def _check_order(percentiles: Sequence[float], log_im: Array, table: Array) -> N
                 raise InputError(
                     f"the percentile curves are out of order: at intensity {math.exp(log_im[level]):g}, "
                     f"p{percentiles[low]:g} has the yearly rate {math.exp(column[low]):g}, above "
-                    f"p{percentiles[high]:g}'s {math.exp(column[high]):g}. Correct the values or their labels."
+                    f"p{percentiles[high]:g}'s {math.exp(column[high]):g}. Correct them, or their labels."
                 )
 
 

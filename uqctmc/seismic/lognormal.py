@@ -81,6 +81,7 @@ def _integral(segments: Blocks, curved: bool, centre: Lanes, width: Lanes, low: 
     known = spent = total > 0.0
     for s in range(segments.shape[1] - 2, -1, -1):
         if s > 0 and not any_lane(~spent):
+            known = ~spent
             continue
         a, b = maximum(segments[EDGE, s, 0], low), minimum(segments[EDGE, s + 1, 0], high)
         inside = (a < b) & ~spent if s > 0 else a < b
