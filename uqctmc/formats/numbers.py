@@ -11,11 +11,18 @@ from uqctmc.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 2,475 and 2.475
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
+
+
+_LOOKALIKES = str.maketrans("０１２３４５６７８９．－−\u00a0\u202f", "0123456789.--  ")
+
+
+def _ascii(text: str) -> str:
+    return text.strip().translate(_LOOKALIKES)
 
 
 def is_number(text: str) -> bool:
-    text = text.replace("−", "-").removesuffix("%").rstrip()
+    text = _ascii(text).removesuffix("%").rstrip()
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
 
 
@@ -35,7 +42,7 @@ def to_number(text: str, decimal: str | None = ".", *, large: bool = False) -> f
 
     Only a `large` quantity (days, years) is trusted to have a lone thousands separator, as in 2,475.
     """
-    digits = text.strip().replace("−", "-")
+    digits = _ascii(text)
     if found := _TWO_WAYS.fullmatch(digits):
         whole = digits.replace(found[1], "")
         if found[1] != decimal:

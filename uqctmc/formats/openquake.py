@@ -11,7 +11,7 @@ from uqctmc.formats.records import LAT, LON, UNSAID, Kind, Origin, Record, Reque
 from uqctmc.formats.sheet import Sheet
 from uqctmc.formats.table import Table, find_header, find_table, has_columns, headings, key, make_table
 
-_LEVEL = re.compile(r"(?:annual[ _]+)?poe[ _]*[-–][ _]*(\S+?)(?:[ _]*g)?", re.I)
+_LEVEL = re.compile(r"(?:annual[ _]+)?poe[ _–-]+(\S+?)(?:[ _]*g)?", re.I)
 _WEIGHTS = (("rlz_id", "ordinal"), ("weight",))
 
 
@@ -23,7 +23,7 @@ def read(sheet: Sheet, request: Request) -> list[Record] | None:
         return None
     table = make_table(sheet, headings(sheet, at), at + 1)
     with located("the comment line"):
-        time = _setting(table, "investigation_time", r"[^\s,;'\"]+(?:,\d+)?")
+        time = _setting(table, "investigation[ _-]time", r"[^\s,;'\"]+(?:,\d+)?")
         years = None if time is None else to_number(time)
         imt, kind = _setting(table, "imt", r"[^,;'\"(]+(?:\([^)]*\))?"), _kind(table)
     origin = Origin("OpenQuake CSV", request.path, "poe", years, run=_setting(table, "checksum", r"\d+"))

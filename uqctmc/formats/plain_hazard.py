@@ -44,53 +44,65 @@ class Heading(NamedTuple):
 
 
 def read(sheet: Sheet, request: Request) -> list[Record] | None:
-    start = next((k for k, row in enumerate(sheet.rows[:TITLE_ROWS]) if _is_data(row)), None)
-    if start is None:
+    starts = [k for k, row in enumerate(sheet.rows[:TITLE_ROWS]) if _is_data(row, sheet.delimiter)]
+    if not starts:
         return None
-    header = _header(sheet, start)
+    # Rows of numbers above a header, such as a site's coordinates, belong to the titles.
+    header, start = next(((h, k) for k in starts if (h := _header(sheet, k))), ([], starts[0]))
+    if start != starts[0]:
+        sheet.warnings.append(f"the numbers above line {sheet.rows[start].line} were skipped as titles.")
     if request.columns:
-        table, names = _renamed(sheet, start, header, request.columns)
-    elif any(map(_heading, header)):
+        above = headings(sheet, start - 1) if start else []
+        table, names = _renamed(sheet, start, header or above, request.columns)
+    elif header:
         table = make_table(sheet, header, start)
         names = list(map(_heading, table.header))
     else:
         raise InputError(
-            f"the table has no header that names its columns. {_NAMES}. Set `columns`, {_EXAMPLE}."
+            f"no header names the columns of the table at line {sheet.rows[start].line}. {_NAMES}. "
+            f"Set `columns`, {_EXAMPLE}."
         )
     columns = {}
     for k, name in enumerate(names):
-        if key(table.header[k]) != "skip":
-            if name is None:
-                raise InputError(
-                    f"the column {table.header[k]!r} is not known. {_NAMES}. Rename it, or set `columns`, "
-                    f"{_EXAMPLE}."
-                )
+        if name:
             columns[k] = name
+        elif key(table.header[k]) != "skip" and (
+            request.columns or any(is_number(row.cells[k]) for row in table.rows)  # Remarks do no harm.
+        ):
+            raise InputError(
+                f"the column {table.header[k]!r} is not known. {_NAMES}. Rename it, or set `columns`, "
+                f"{_EXAMPLE}."
+            )
     return _records(table, columns, request)
 
 
-def _is_data(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell]
-    if is_comment(row) or len(cells) < 2 or _heading(cells[0]):
+def _is_data(row: Row, delimiter: str) -> bool:
+    """Whether a row is one of numbers. A slip in it must not turn it into a title, which is skipped."""
+    first, *rest = [cell for cell in row.cells if cell]
+    if is_comment(row) or not rest or _heading(first):
         return False
-    # A slip in the first row must not turn it into a title.
-    numbers = sum(map(is_number, cells))
-    first_is_like_one = bool(re.match(r"\W*\w?\W?\d|nan$|-?inf$|#", cells[0], re.I))
-    return numbers >= len(cells) - 1 if first_is_like_one else numbers >= 2 and numbers == len(cells) - 1
+    numbers = sum(map(is_number, rest))
+    if is_number(first):
+        return delimiter != " " or 2 * numbers >= len(rest) - 1
+    if re.match(r"\W*\w?\W?\d|n/?an?$|-?inf$|#", first, re.I):
+        return numbers == len(rest)
+    percentiles = all(re.fullmatch(r"\d\d? ?%?", cell) for cell in rest)
+    return numbers >= 2 and 2 * numbers >= len(rest) and not percentiles
 
 
 def _header(sheet: Sheet, start: int) -> list[str]:
-    """The nearest row above the numbers that names columns, joined with a row of units under it."""
-    above = [headings(sheet, k) for k in range(start)]
-    named = [k for k, cells in enumerate(above) if any(map(_heading, cells)) and sum(map(bool, cells)) > 1]
-    if not named:
-        return above[-1] if above else []
-    header = above[named[-1]]
-    for k in range(named[-1] + 1, start):
+    """The names of the columns just above position `start`, joined with any row of units under them."""
+    units: list[str] = []
+    for k in reversed(range(start)):
+        cells = headings(sheet, k)
+        if any(map(_heading, cells)) and sum(map(bool, cells)) > 1:
+            pairs = zip(cells, units + [""] * len(cells), strict=False)
+            return [f"{name} ({unit})" if unit else name for name, unit in pairs]
         if not is_comment(sheet.rows[k]):
-            units = [cell.strip("()[]-") for cell in above[k]] + [""] * len(header)
-            header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
-    return header
+            if units or _is_data(sheet.rows[k], sheet.delimiter):
+                break
+            units = [cell.strip("()[]-") for cell in cells]
+    return []
 
 
 def _renamed(
@@ -161,7 +173,7 @@ def _records(table: Table, columns: dict[int, Heading], request: Request) -> lis
     def points(column: int) -> tuple[Array, Array]:
         # One curve of several may stop before the others.
         rows = [row for row in table.rows if row.cells[column] or len(curves) == 1]
-        if rows and len(rows) < table.rows.index(rows[-1]) - table.rows.index(rows[0]) + 1:
+        if len(rows) < len(table.rows):
             table.sheet.warnings.append(
                 f"the column {table.header[column]!r} has empty cells, which were skipped."
             )

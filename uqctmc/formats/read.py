@@ -224,8 +224,8 @@ def read_repair(path: Path, *, id: str | None = None, states: Sequence[str]) -> 
         _REPAIR,
         id,
         states,
-        expected="a set of repair times in a known format. Give SimCenter's repair CSV, a RISE recovery table, "
-        "or a table with the columns from, to, and median_days or mean_days.",
+        expected="a set of repair times in a known format. Give SimCenter's repair CSV, a RISE recovery "
+        "table, or a table with the columns from, to, and median_days or mean_days.",
     )
     if not found.repairs:
         raise InputError(f"{path}: it has no repair for any damaged state that still stands. Check `states`.")
@@ -267,8 +267,8 @@ def _rising_medians(found: FragilitySet, states: Sequence[str]) -> list[str]:
     if not rising:
         return []
     return [
-        f"damage makes the structure stronger: the median of {', '.join(rising)} exceeds a less damaged "
-        "state's."
+        f"damage makes the structure stronger: the median of {', '.join(rising)} exceeds that from a "
+        "less damaged state."
     ]
 
 

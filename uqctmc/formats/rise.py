@@ -1,5 +1,6 @@
 """The recovery table of the RISE project: days of inspection and of repair for each damage state."""
 
+import re
 from collections.abc import Sequence
 
 from uqctmc.errors import InputError, located
@@ -23,11 +24,15 @@ def read(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSet | Non
     rows: dict[str, Row] = {}
     for row in table.rows:
         name = key(row.cells[state]).replace("_", "").upper()
+        if not re.fullmatch(r"DS\d+", name):
+            raise InputError(
+                f"line {row.line}: {row.cells[state]!r} is not a damage state. Name it as in DS1."
+            )
         if rows.setdefault(name, row).cells != row.cells:
             raise InputError(f"lines {rows[name].line} and {row.line} both give {name}. Keep one.")
     names = [f"DS{k}" for k in range(1, len(rows.keys() - {"DS0"}) + 1)]
     if missing := [name for name in names if name not in rows]:
-        raise InputError(f"there is no row for {missing[0]}. Name the damage states DS0, DS1 and so on.")
+        raise InputError(f"there is no row for {missing[0]}. Add it.")
     labels = by_position(names, states)
     repairs = []
     for source, name in enumerate(names[:-1], start=1):

@@ -69,16 +69,22 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 def _score(lines: list[str], delimiter: str) -> float:
     """The right delimiter leaves the largest share of numbers, whatever the decimal mark."""
-    lines = [line[:1000].replace('"', "") if line.count('"') % 2 else line[:1000] for line in lines]
+    lines = [line[:1000] for line in lines]
+    lines = [line.replace('"', "") if line.count('"') % 2 else line for line in lines]
     if delimiter == " ":
-        lines = [" ".join(line.split()) for line in lines if ";" not in line and not _tabs_part(line)]
+        lines = [" ".join(line.split()) for line in lines if _spaces_part(line)]
     rows = [[cell for cell in row.cells if cell] for line in lines for row in _split([line], delimiter)]
-    return sum(sum(map(is_number, cells)) / len(cells) for cells in rows if len(cells) > 1)
+    tiebreak = (
+        0 if delimiter == " " else 1e-9 * any(len(cells) > 1 for cells in rows)
+    )  # If no cell is a number.
+    return tiebreak + sum(sum(map(is_number, cells)) / len(cells) for cells in rows if len(cells) > 1)
 
 
-def _tabs_part(line: str) -> bool:
-    """Whether tabs part the cells of this line, and spaces are then just text."""
-    return "\t" in line.strip() and bool(re.search(r"[^\W\d]", re.sub(r"\d[eE]", "", line)))
+def _spaces_part(line: str) -> bool:
+    """Whether spaces could part the cells of this line: not if it shows another delimiter beside text."""
+    if re.search(r";|\D,|,\D", line):
+        return False
+    return "\t" not in line.strip() or not re.search(r"[^\W\d]", re.sub(r"\d[eE]", "", line))
 
 
 def workbook_sheets(data: bytes) -> list[Sheet]:

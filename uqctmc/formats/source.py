@@ -71,7 +71,7 @@ def open_source(path: Path) -> Source:
         text, notes = decode(data)
         if re.match(r"\s*<", text):
             return Source(path, [parse_xml(text)], notes)
-        if re.match(r'\s*(\{|\[\s*[\[{"])', text):
+        if re.match(r'\s*(//.*\s*)?(\{|\[\s*[\[{"])', text):
             return Source(path, [parse_json(text)], notes)
         return Source(path, [text_sheet(text)], notes)
 

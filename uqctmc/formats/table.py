@@ -110,6 +110,8 @@ def make_table(sheet: Sheet, header: list[str], start: int) -> Table:
             )
     if not sheet.ended and rows[-1] is sheet.rows[-1] and len(rows[-1].cells) == width:
         _check_last_cell(sheet, rows)
+    if len(rows) > 1 and not any(map(is_number, rows[0].cells)) and any(map(is_number, rows[1].cells)):
+        raise InputError(f"line {rows[0].line} has no numbers. If it gives units, move them into the header.")
     keep = [k for k in range(width) if header[k] or not _is_margin([row.cells[k] for row in rows])]
     if len(keep) < width or any(len(row.cells) > width for row in rows):
         rows = [Row(line, [cells[k] for k in keep]) for line, cells in rows]
@@ -131,9 +133,9 @@ def _is_margin(cells: list[str]) -> bool:
 def _check_last_cell(sheet: Sheet, rows: list[Row]) -> None:
     """A file that stops without a line end may have been cut within its last number."""
     line, (*left, last) = rows[-1]
-    if not is_number(last):
-        return
     above = [row.cells[len(left)] for row in rows[:-1]]
+    if not (is_number(last) if last else all(map(is_number, above))):
+        return
     zero = not re.search("[1-9]", last)
     advice = f"line {line} stops at {last!r} with no line end, so the file may be cut short."
     for others in (left[-5:] if len(left) >= 5 else [], above if len(above) >= 2 else []):
@@ -142,9 +144,10 @@ def _check_last_cell(sheet: Sheet, rows: list[Row]) -> None:
         fixed_format = shape.count("9") >= 5 and not (zero and "e" in shape)
         if fixed_format and shape != _shape(last) and shape.startswith(_shape(last)):
             raise InputError(f"{advice} Get a whole copy; if it is whole, end the line.")
-    if last[-1] in ".,":
+    if last.endswith((".", ",")):
         raise InputError(f"{advice} Get a whole copy; if it is whole, end the line.")
-    if above and (_shape(above[-1]) != _shape(last) if zero else len(last) < min(map(len, above))):
+    shorter = above and (_shape(above[-1]) != _shape(last) if zero else len(last) < min(map(len, above)))
+    if shorter or not last:
         sheet.warnings.append(f"{advice} If it is whole, end the line.")
 
 

@@ -115,8 +115,9 @@ def _legacy(data: bytes, position: int) -> tuple[str, list[str]]:
         except (LookupError, UnicodeError):
             pass
     line = data.count(b"\n", 0, position) + 1
-    return data.decode("cp1252", errors="replace"), [
-        f"line {line} is not UTF-8, so the file was read as Windows-1252. Numbers are not affected. "
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return data.decode(errors="surrogateescape").translate(strays), [
+        f"line {line} is not UTF-8, so such text was read as Windows-1252. Numbers are not affected. "
         "If a name looks wrong, save the file as UTF-8."
     ]
 

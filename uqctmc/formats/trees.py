@@ -80,7 +80,9 @@ def parse_json(text: str) -> Any:
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members: dict[str, Any] = {}
     for name, value in pairs:
-        if members.setdefault(name.strip().lower(), value) != value:
+        value = value.strip() if isinstance(value, str) else value
+        first = members.setdefault(name.strip().lower(), value)
+        if first is not value and first != value:
             raise InputError(f"the key {name!r} has two values in one object. Remove one.")
     return members
 

@@ -73,7 +73,7 @@ def internal_unit(unit: str) -> str:
 
 def known_measure(text: str) -> str | None:
     """The standard spelling of an intensity measure, such as SA(1.0), or None if it is not a known one."""
-    name = re.sub(r"(?<=\d)_(?=\d)", ".", text.casefold())
+    name = re.sub(r"(?<=\d)_(?=\d)", ".", unicodedata.normalize("NFKC", text).casefold().rstrip(". "))
     name = re.sub(r"[\s_]", "", name)
     for family, spelling in _MEASURES.items():
         if re.fullmatch(spelling, name):

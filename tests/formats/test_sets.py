@@ -1,0 +1,155 @@
+"""Fragility and repair files."""
+
+import math
+
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.formats.samples import CURVES, FILES, STATES, fragility, repair, text_of
+from uqctmc.errors import InputError
+from uqctmc.seismic.curves import Lognormal, RepairTime
+
+FOUR = ["undamaged", "damaged", "complete", "collapsed"]
+HEADER = "from,to,median,dispersion\n"
+
+
+def assert_curves(reading, factor=1.0):
+    assert reading.curves.keys() == CURVES.keys()
+    for pair, (median, dispersion) in CURVES.items():
+        curve = reading.curves[pair]
+        assert_allclose([curve.median, curve.dispersion], [factor * median, dispersion], rtol=1e-10)
+        assert (curve.min_im, curve.max_im, curve.share) == (0, math.inf, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "id"), [("fragility.csv", None), ("riesgos.json", None), ("nrml-fragility.xml", "cr/h:2")]
+)
+def test_one_structure_reads_alike_in_every_format(name, id):
+    reading = fragility(FILES / name, id=id)
+    assert_curves(reading)
+    assert reading.warnings == ()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("0", "1", "2"), ("DS0", "DS1", "DS2"), ("none", "slight", "total"), ("Undamaged", "LS1", "LS2")],
+)
+def test_a_plain_table_maps_other_names_by_position(write, names):
+    rows = [
+        f"{names[i]},{names[j]},{median},{dispersion}\n" for (i, j), (median, dispersion) in CURVES.items()
+    ]
+    reading = fragility(write(HEADER + "".join(reversed(rows))))
+    assert_curves(reading)
+    assert reading.understood["limit states"] == f"{names[1]} → damaged, {names[2]} → collapsed"
+
+
+def test_units_of_a_plain_table(write):
+    path = FILES / "fragility.csv"
+    assert_curves(fragility(path, unit="m/s2", hazard_unit="g"), 1 / 9.80665)
+    assert_curves(fragility(write(text_of("fragility.csv").replace("median", "Median (%g)"))), 0.01)
+    borrowed = fragility(path, hazard_unit="%g")
+    assert_curves(borrowed, 0.01)
+    assert "the hazard's (%g)" in borrowed.warnings[0]
+    assert_curves(fragility(FILES / "nrml-fragility.xml", id="CR/H:2", hazard_unit="%g"))
+
+
+def test_nrml_limits():
+    curve = fragility(FILES / "nrml-fragility.xml", id="clamped").curves[0, 2]
+    assert (curve.min_im, curve.max_im, curve.no_damage_limit) == (0.25, 0.7, 0.15)
+    added = fragility(FILES / "nrml-fragility.xml", id="table").curves[0, 1]
+    assert_allclose([added.im, added.probability], [[0.15, 0.25, 0.5, 1], [0, 0.3, 0.7, 0.9]])
+    cut = fragility(FILES / "nrml04-fragility.xml").curves[0, 1]
+    assert_allclose([cut.im, cut.probability], [[0.3, 0.4, 0.8], [0.4, 0.6, 1]])
+
+
+def test_simcenter_weights_split_the_last_limit_state_only_if_the_study_has_room():
+    whole = fragility(FILES / "simcenter-fragility.csv", id="LF.frame")
+    assert whole.curves == {(0, 1): Lognormal(0.3, 0.4), (0, 2): Lognormal(0.9, 0.5)}
+    assert "all of LS2 ends the chain" in whole.understood["collapse"]
+    split = fragility(FILES / "simcenter-fragility.csv", id="LF.frame", states=FOUR)
+    assert split.curves == whole.curves | {(0, 3): Lognormal(0.9, 0.5, share=0.25)}
+    assert "only 0.25 of it ends the chain" in split.understood["collapse"]
+
+
+def test_doubtful_sets_are_used_with_a_warning(write):
+    assert (
+        "damaged → collapsed" in fragility(write(text_of("fragility.csv").replace("0.6", "1.2"))).warnings[0]
+    )
+    assert "names no measure" in fragility(FILES / "riesgos.json", imt=None).warnings[0]
+    assert "'delay_days'" in repair(write("from,median_days,delay_days\ndamaged,5,30\n")).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("nrml-fragility.xml", {}, "3 classes. Set `id`"),
+        ("nrml-fragility.xml", {"id": "CR/H:2/DS1"}, "Did you mean 'CR/H:2'"),
+        ("nrml-fragility.xml", {"id": "table", "imt": "SA1P0"}, r"for PGA, but the hazard is for SA\(1.0\)"),
+        ("nrml-fragility.xml", {"id": "table", "states": FOUR}, "2 limit states .* needs 3 states"),
+        ("nrml04-fragility.xml", {"unit": "g"}, "is in %g"),
+        ("riesgos.json", {"states": FOUR}, "2 limit states"),
+        ("riesgos.json", {"imt": None, "hazard_unit": "cm/s"}, "the hazard is in cm/s"),
+        (
+            "simcenter-fragility.csv",
+            {"id": "STR.frame"},
+            "Drift Ratio', which is not a measure of ground motion",
+        ),
+        ("simcenter-fragility.csv", {"id": "LF.draft"}, "incomplete"),
+        ("simcenter-fragility.csv", {"id": "LF.frame", "states": STATES[1:]}, "or 4, to split LS2"),
+        ("fragility.csv", {"id": "frame"}, "no effect"),
+        ("fragility.csv", {"states": FOUR}, "no curve leads to 'complete'"),
+    ],
+)
+def test_fragilities_that_do_not_fit_the_study(name, options, message):
+    with pytest.raises(InputError, match=f"{name}: .*{message}"):
+        fragility(FILES / name, **options)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("undamaged,damagd,1,1\ndamaged,collapsed,1,1\n", "line 2, column 'to'.*Did you mean 'damaged'"),
+        ("none,slight,1,1\nnone,total,2,1\n", "not one of the study's"),
+        ("1,2,1,1\n", "Number them from 0"),
+        ("damaged,undamaged,1,1\n", "worse state"),
+        ("0,1,1,1\n0,1,2,1\n", "line 3: this is a second curve"),
+        ("0,1,-1,1\n", "line 2: median is -1"),
+    ],
+)
+def test_bad_plain_fragilities(write, rows, message):
+    with pytest.raises(InputError, match=message):
+        fragility(write(HEADER + rows))
+
+
+def test_repair_times_skip_collapse():
+    assert repair(FILES / "rise.csv").repairs == (RepairTime(1, 0, mean_days=1200),)
+    assert repair(FILES / "repair.csv").repairs == (RepairTime(1, 0, median_days=45, dispersion=0.6),)
+    hazus = FILES / "simcenter-repair.csv"
+    assert repair(hazus, id="shop").repairs == (RepairTime(1, 0, median_days=45),)
+    assert [time.median_days for time in repair(hazus, id="shop-Time", states=FOUR).repairs] == [45, 1200]
+
+
+def test_a_plain_repair_table_with_classes(write):
+    reading = repair(write("ID,State,Mean days\na,DS1,5\nb,DS2,900\nb,DS1,7\n"), id="b")
+    assert reading.repairs == (RepairTime(1, 0, mean_days=7),)
+    assert reading.understood["skipped"] == "DS2"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (text_of("simcenter-repair.csv"), {"id": "shop-Cost"}, "not in days"),
+        (text_of("simcenter-repair.csv"), {"id": "shop", "states": [*FOUR, "gone"]}, "needs 4 states"),
+        (text_of("rise.csv"), {"states": FOUR}, "needs 3 states"),
+        (text_of("rise.csv"), {"id": "shop"}, "no effect"),
+        (text_of("rise.csv").replace(",", ";").replace("1170", "1.170"), {}, "two ways"),
+        ("from,median_days,mean_days\ndamaged,5,6\n", {}, "either median_days or mean_days"),
+        ("from,to,mean_days\nundamaged,damaged,5\n", {}, "less damaged"),
+        ("from,mean_days\ndamaged,0\n", {}, "above 0"),
+        ("from,mean_days\nslight,5\n", {}, "not one of the study's"),
+        ("from,mean_days\ncollapsed,5\n", {}, "no repair for any"),
+    ],
+)
+def test_bad_repair_sets(write, text, options, message):
+    with pytest.raises(InputError, match=message):
+        repair(write(text), **options)
