@@ -29,3 +29,8 @@ def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     if len(names) <= most:
         return f"{guess}Choose from {', '.join(map(repr, names))}."
     return f"{guess}The nearest of {len(names)} are {', '.join(map(repr, near))}."
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters, which a terminal would obey, written out as escapes."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -154,11 +154,20 @@ def test_a_draw_does_not_depend_on_its_neighbours_or_other_horizons():
 
 def test_labels_broadcast_by_name():
     alpha = xr.DataArray([0.1, 0.2], coords={"case": ["a", "b"]})
-    result = solve(three_state(alpha, 1e-3, [0.1, 1, 10]), [1, 5], initial="damaged", spectral=False)
+    epsilon = xr.DataArray([0.1, 1, 10], coords={"epsilon": [0.1, 1, 10]})
+    result = solve(three_state(alpha, 1e-3, epsilon), [1, 5], initial="damaged", spectral=False)
     assert result.beta.dims == ("case", "epsilon", "horizon")
     assert "sigma1" not in result
     alone = solve(generator([[0, 0.2, 1e-3], [1, 0, 2], [0, 0, 0]]), 5, initial=1)
     assert result.beta.sel(case="b", epsilon=10, horizon=5).item() == alone.beta.item()
+
+
+def test_plain_arrays_pair_up_as_in_numpy():
+    Q = three_state([1, 2], [3, 4], 1)
+    assert Q.dims == ("sample", "from_state", "to_state")
+    assert Q.values[:, 0].tolist() == [[-4, 1, 3], [-6, 2, 4]]
+    with pytest.raises(InputError, match="cannot be broadcast"):
+        three_state([1, 2], [1, 2, 3], 1)
 
 
 def test_an_empty_batch():

@@ -9,14 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from uqctmc.arrays import Array
-from uqctmc.chain.metrics import HORIZON_ATTRS, METRICS, STATE_ATTRS
+from uqctmc.chain.metrics import HORIZON_ATTRS, METRICS, RATE, STATE_ATTRS
+from uqctmc.chain.process import Process
 from uqctmc.errors import InputError, suggest
 
 MAX_STATES = 200
 MAX_HORIZONS = 10_000
 MAX_YEARS = 1e12
 MAX_RATE = 1e30
-_MATRIX_DIMS = ("from_state", "to_state")
+MAX_DRAWS = 2**30
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Batch:
     dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
     coords: Mapping[Hashable, Any]
-    states: Sequence[Any]
+    states: Sequence[Any] = ()
 
     def variable(self, values: Array, dims: Sequence[str], attrs: Mapping[str, str]) -> xr.Variable:
         """`values`, whose last axis holds the draws, with the batch's dimensions in front."""
@@ -59,72 +60,61 @@ def as_numbers(values: Any, name: str) -> Array:
     raise InputError(f"{name} must be a real number or a regular array of them, not {values!r:.80}.")
 
 
-def labelled(values: Mapping[str, Any]) -> list[xr.DataArray]:
-    """The values broadcast against each other by dimension name.
-
-    A plain list or 1-d array runs along a dimension of its own name, with itself as the coordinate.
-    """
-    arrays = []
-    for name, value in values.items():
-        numbers = as_numbers(value, name)
-        if isinstance(value, xr.DataArray):
-            arrays.append(value.copy(data=numbers))
-        elif numbers.ndim <= 1:
-            arrays.append(xr.DataArray(numbers, coords={name: numbers} if numbers.ndim else None))
-        else:
-            raise InputError(
-                f"{name} has {numbers.ndim} unnamed dimensions. Give it as a DataArray, to name them."
-            )
+def broadcast(values: Mapping[str, Any]) -> tuple[dict[str, Array], Batch]:
+    """The values flattened to one batch. DataArrays broadcast by name, and plain arrays as in NumPy."""
+    numbers = {name: as_numbers(value, name) for name, value in values.items()}
     try:
-        return list(xr.broadcast(*xr.align(*arrays, join="exact")))
+        shape = np.broadcast_shapes(
+            *(numbers[name].shape for name, value in values.items() if not isinstance(value, xr.DataArray))
+        )
+        arrays = [
+            value.copy(data=numbers[name])
+            if isinstance(value, xr.DataArray)
+            else xr.DataArray(np.broadcast_to(numbers[name], shape), dims=_unnamed(len(shape)))
+            for name, value in values.items()
+        ]
+        arrays = list(xr.broadcast(*xr.align(*arrays, join="exact"))) or [xr.DataArray(0)]
     except ValueError as error:
         raise InputError(
-            f"{', '.join(values)} cannot be broadcast together ({error}). "
-            "Give a shared dimension the same coordinate in each, or use different dimension names."
+            f"{', '.join(values)} cannot be broadcast together ({error}). Give a shared dimension the same "
+            "length and coordinate in each, or, for every combination, DataArrays with different dimensions."
         ) from None
+    if arrays[0].size > MAX_DRAWS:
+        raise InputError(f"the values broadcast to {arrays[0].size:,} points. The limit is {MAX_DRAWS:,}.")
+    coords = {name: coord.variable for array in arrays for name, coord in array.coords.items()}
+    flat = {name: array.values.reshape(-1) for name, array in zip(values, arrays, strict=False)}
+    return flat, Batch(arrays[0].dims, arrays[0].shape, coords)
+
+
+def _unnamed(count: int) -> tuple[str, ...]:
+    return ("sample",) if count == 1 else tuple(f"dim_{k}" for k in range(count))
 
 
 def three_state(alpha: Any, gamma: Any, epsilon: Any, *, mu: Any = 1) -> xr.DataArray:
     """The generator Q of the undamaged, damaged and collapsed chain, from its dimensionless form.
 
     With the repair rate μ = `mu`, the damage rates are λ₀₁ = α μ, λ₀₂ = γ μ and λ₁₂ = ε λ₀₁.
-    Each argument is a number, a list (which runs along a dimension of the argument's name) or a
-    DataArray, and they broadcast by dimension name.
+    Each argument is a number, an array or a DataArray. DataArrays broadcast by dimension name.
     """
-    arguments = {"alpha": alpha, "gamma": gamma, "epsilon": epsilon, "mu": mu}
-    arrays = labelled(arguments)
-    for name, array in zip(arguments, arrays, strict=True):
-        if not np.all((array.values >= 0) & (array.values < np.inf)):
+    values, batch = broadcast({"alpha": alpha, "gamma": gamma, "epsilon": epsilon, "mu": mu})
+    for name, array in values.items():
+        if not np.all((array >= 0) & (array < np.inf)):
             raise InputError(f"{name} is negative, NaN or infinite. Give finite numbers of 0 or more.")
-    a, g, e, m = (array.values for array in arrays)
-    rates = np.zeros((3, 3, *a.shape))
+    a, g, e, m = values.values()
+    rates = np.zeros((3, 3, len(a)))
     rates[0, 1], rates[0, 2], rates[1, 0], rates[1, 2] = a * m, g * m, m, e * a * m
     states = ["undamaged", "damaged", "collapsed"]
     return xr.DataArray(
-        np.moveaxis(with_diagonal(rates), (0, 1), (-2, -1)),
-        dims=(*arrays[0].dims, *_MATRIX_DIMS),
-        coords={**shared_coords(arrays), "from_state": states, "to_state": states},
+        batch.variable(Process(rates).generator(), RATE.dims, RATE.attrs),
+        coords={**batch.coords, "from_state": states, "to_state": states},
         name="rate",
-        attrs={"long_name": "transition rate Q", "units": "1/year"},
     )
-
-
-def shared_coords(arrays: Sequence[xr.DataArray]) -> dict[Hashable, Any]:
-    return {name: coord.variable for array in arrays for name, coord in array.coords.items()}
-
-
-def with_diagonal(rates: Array) -> Array:
-    """The generator of `rates` (n, n, ...), whose diagonal is zero."""
-    generator = rates.copy()
-    for i in range(len(rates)):
-        generator[i, i] -= sum(rates[i])
-    return generator
 
 
 def checked_rates(Q: Any) -> tuple[Array, Batch]:
     """The off-diagonal rates (n, n, draws) of a valid generator (..., n, n), and its labels."""
-    if isinstance(Q, xr.DataArray) and set(_MATRIX_DIMS) <= set(Q.dims):
-        Q = Q.transpose(..., *_MATRIX_DIMS)
+    if isinstance(Q, xr.DataArray) and set(RATE.dims) <= set(Q.dims):
+        Q = Q.transpose(..., *RATE.dims)
     matrix = as_numbers(Q, "Q")
     if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2] or not 2 <= matrix.shape[-1] <= MAX_STATES:
         raise InputError(
@@ -172,8 +162,7 @@ def _check_piece(rates: Array, diagonal: Array, start: int, shape: tuple[int, ..
 def _labels(Q: Any, shape: tuple[int, ...]) -> Batch:
     states = list(range(shape[-1]))
     if not isinstance(Q, xr.DataArray):
-        dims = ["sample"] if len(shape) == 3 else [f"dim_{k}" for k in range(len(shape) - 2)]
-        return Batch(tuple(dims), shape[:-2], {}, states)
+        return Batch(_unnamed(len(shape) - 2), shape[:-2], {}, states)
     named = [Q.coords[dim].values.tolist() for dim in Q.dims[-2:] if dim in Q.coords]
     if len(named) == 2 and named[0] != named[1]:
         raise InputError(f"Q's rows are {named[0]} but its columns are {named[1]}. Put both in one order.")

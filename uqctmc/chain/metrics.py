@@ -30,5 +30,6 @@ METRICS = {
     "beta_spectral": Metric(("horizon",), "reliability index from the spectral approximation"),
 }
 
+RATE = Metric(("from_state", "to_state"), "transition rate Q", "1/year")
 HORIZON_ATTRS = {"long_name": "time horizon", "units": "year"}
 STATE_ATTRS = {"long_name": "state", "units": "1"}

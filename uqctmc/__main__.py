@@ -1,0 +1,5 @@
+"""`python -m uqctmc`."""
+
+from uqctmc.cli import main
+
+raise SystemExit(main())

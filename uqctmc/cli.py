@@ -1,0 +1,115 @@
+"""The `uqctmc` command. Each command imports what it needs, so that `--help` is quick."""
+
+import sys
+from pathlib import Path
+
+from cyclopts import App, CycloptsError, Parameter
+
+from uqctmc._version import __version__
+from uqctmc.errors import InputError, printable
+
+BAD_INPUT, DISAGREES, INTERRUPTED = 2, 3, 130
+
+app = App(
+    name="uqctmc",
+    help="Seismic reliability (β) and resilience (ρ), with their uncertainty.",
+    version=__version__,
+    help_format="plaintext",
+    default_parameter=Parameter(negative=(), show_default=False),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+
+
+@app.command
+def init(folder: Path, /) -> None:
+    """Write FOLDER/study.toml, a commented study that runs as it is."""
+    from uqctmc.study.starter import write_starter
+
+    path = write_starter(folder)
+    print(f"Wrote {path}. Run it with: uqctmc run {path}")
+
+
+@app.command
+def check(study: Path, /) -> None:
+    """Read a study and its files, and show what was understood and the central Q."""
+    from uqctmc.report.terminal import Terminal
+    from uqctmc.study.definition import load_study
+    from uqctmc.study.runner import preflight
+
+    with Terminal() as terminal:
+        loaded = load_study(study)
+        terminal.show_study(loaded, preflight(loaded))
+
+
+@app.command
+def run(
+    study: Path,
+    /,
+    *,
+    out: Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    no_report: bool = False,
+    quiet: bool = False,
+) -> int:
+    """Run a study, and write result.nc, summary.csv and report.html.
+
+    The exit status is 0 when done, 2 for bad input, and 3 when the results are saved but the simulated
+    paths disagree with the solver.
+
+    Parameters
+    ----------
+    study
+        The study file.
+    out
+        The output folder. By default, results/ and the study file's name.
+    jobs
+        How many cores to use. By default, all.
+    scheduler
+        The address of a Dask scheduler, such as tcp://127.0.0.1:8786.
+    no_report
+        Leave out report.html.
+    quiet
+        Print only warnings and errors.
+    """
+    from uqctmc.report.terminal import Terminal
+    from uqctmc.study.definition import load_study
+    from uqctmc.study.runner import execute
+
+    folder = out or Path("results", study.stem)
+    with Terminal(quiet) as terminal:
+        finish = (lambda _: None) if no_report else (lambda saved: terminal.try_report(saved, folder))
+        with execute(load_study(study), jobs, folder, scheduler, terminal, finish) as result:
+            terminal.show_result(result, folder)
+            verdict = result["validation"].attrs["verdict"] if "validation" in result.children else None
+    return DISAGREES if verdict == "disagrees" else 0
+
+
+@app.command
+def report(result: Path, /) -> None:
+    """Rebuild report.html, beside RESULT, from that result.nc alone."""
+    from uqctmc.report.page import write_report
+    from uqctmc.study.folder import REPORT
+    from uqctmc.study.result import load_result
+
+    path = (result if result.is_dir() else result.parent) / REPORT
+    with load_result(result) as tree:
+        write_report(tree, path)
+    print(f"Wrote {path}.")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Not every terminal has Greek letters.
+    try:
+        return app(arguments, exit_on_error=False) or 0
+    except CycloptsError:
+        return BAD_INPUT
+    except InputError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Stopped. Finished work is kept: run the same command again to resume.", file=sys.stderr)
+        return INTERRUPTED

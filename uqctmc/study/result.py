@@ -1,0 +1,124 @@
+"""The result: its attributes, its netCDF file, and reading it back."""
+
+import os
+import platform
+import threading
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from uqctmc._version import __version__
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError
+from uqctmc.study.definition import Study
+from uqctmc.study.layout import VARIABLES
+from uqctmc.study.samples import Chunk, MemorySamples, Samples
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "joblib", "SALib", "chaospy")
+
+
+def load_result(path: str | os.PathLike[str]) -> xr.DataTree:
+    """Open `result.nc`, or the folder that holds it. Arrays stay on disk until they are used."""
+    path = Path(path)
+    if path.is_dir():
+        path /= "result.nc"
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give the result.nc that `uqctmc run` wrote.")
+    try:
+        tree = xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path}: it cannot be read as netCDF ({error}). Give the result.nc that `uqctmc run` wrote; if this "
+            "is one, it is damaged, so run the study again."
+        ) from None
+    found = tree.attrs.get("format_version")
+    if isinstance(found, Integral) and found > FORMAT_VERSION:
+        fault = (
+            f"it is in format {found}, from a newer uqctmc. This version ({__version__}) reads formats up to "
+            f"{FORMAT_VERSION}: upgrade uqctmc."
+        )
+    elif not isinstance(found, Integral) or "summary" not in tree.children or "beta" not in tree:
+        fault = "it is not a uqctmc result. Give the result.nc that `uqctmc run` wrote."
+    else:
+        return tree
+    tree.close()
+    raise InputError(f"{path}: {fault}")
+
+
+@cache
+def library_versions() -> str:
+    libraries = (f"{name} {version(name)}" for name in _LIBRARIES)
+    return "\n".join([f"uqctmc {__version__}", f"python {platform.python_version()}", *libraries])
+
+
+def provenance(study: Study, warnings: list[str]) -> dict[str, Any]:
+    """The root attributes. None depends on the time or on the number of jobs."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "title": study.title,
+        "study": study.text,
+        "checksums": "\n".join(f"sha256 {digest} {name}" for name, digest in study.reading.checksums.items()),
+        "seed": study.spec.sampling.seed,
+        "design": study.spec.sampling.design,
+        "versions": library_versions(),
+        "warnings": "\n".join(dict.fromkeys(" ".join(text.split()) for text in warnings)),
+    }
+
+
+def in_memory(samples: MemorySamples, groups: Mapping[str, xr.Dataset], attrs: dict[str, Any]) -> xr.DataTree:
+    sizes, layout = samples.cases.sizes, samples.layout
+    table = samples.table.reshape(*sizes.values(), *samples.table.shape[1:])
+    variables = {
+        name: ((*sizes, "sample", *v.dims), np.moveaxis(layout.view(table, name), -1, len(sizes)), v.attrs)
+        for name, v in VARIABLES.items()
+    }
+    root = xr.Dataset(variables, samples.cases.coords | layout.coords, attrs)
+    return xr.DataTree.from_dict({"/": root, **groups})
+
+
+class ResultWriter:
+    """Writes a result file chunk by chunk. netCDF is not thread-safe, so threads take turns."""
+
+    def __init__(self, path: Path, samples: Samples) -> None:
+        self.path, self.layout, self.sizes = path, samples.layout, samples.cases.sizes
+        self.lock = threading.Lock()
+        path.unlink(missing_ok=True)
+        xr.Dataset(coords=samples.cases.coords | self.layout.coords).to_netcdf(path, engine="netcdf4")
+        self.file = netCDF4.Dataset(path, "a")
+        self.file.set_fill_off()
+        self.file.createDimension("sample", samples.design.n)
+        for name, variable in VARIABLES.items():
+            stored = self.file.createVariable(name, "f8", (*self.sizes, "sample", *variable.dims))
+            stored.setncatts(variable.attrs)
+        self.file.set_auto_maskandscale(False)
+
+    def write(self, chunk: Chunk, table: Array) -> None:
+        place = (*np.unravel_index(chunk.case, tuple(self.sizes.values())), slice(chunk.start, chunk.stop))
+        arrays = {
+            name: np.ascontiguousarray(np.moveaxis(self.layout.view(table, name), -1, 0))
+            for name in VARIABLES
+        }
+        with self.lock:
+            if self.file.isopen():  # A task may outlive an interrupted run.
+                for name, array in arrays.items():
+                    if array.size:
+                        self.file.variables[name][place] = array
+
+    def finish(self, groups: Mapping[str, xr.Dataset], attrs: dict[str, Any]) -> None:
+        self.file.setncatts(attrs)
+        self.close()
+        for name, group in groups.items():
+            group.to_netcdf(self.path, mode="a", group=name, engine="netcdf4")
+
+    def close(self) -> None:
+        with self.lock:
+            if self.file.isopen():
+                self.file.close()

@@ -1,0 +1,160 @@
+"""Moments and exact percentiles of more values than memory holds.
+
+The values come as pieces (row, draw), which are read a few times over. Percentiles are found by radix
+selection: a histogram of the values' bit patterns shows which few bins hold the wanted ranks, and only
+those are gathered and sorted.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uqctmc.arrays import Array
+from uqctmc.kernels.jit import kernel, subroutine
+
+Pieces = Callable[[], Iterable[Array]]  # Each piece is C-contiguous.
+Keys = NDArray[np.uint64]
+
+_MOST_GATHERED = 2**17  # In one bin of one row. A fuller bin gets a histogram of its own.
+
+
+class Statistics(NamedTuple):
+    """Of each row, leaving out NaN. An infinite value counts, so it can make the mean infinite."""
+
+    count: Array
+    mean: Array
+    std: Array
+    percentiles: Array  # (percentile, row), interpolated as NumPy does.
+
+
+def describe(pieces: Pieces, rows: int, percentiles: Sequence[float]) -> Statistics:
+    moments = np.tile([0, 0, 0, math.inf, -math.inf], (rows, 1))
+    for piece in pieces():
+        _add_moments(piece, moments)
+    count, mean, squares, least, most = moments.T
+    with np.errstate(invalid="ignore", divide="ignore"):
+        infinite = np.where(np.isinf(least), least, 0) + np.where(np.isinf(most), most, 0)
+        mean = np.where(least == most, least, np.where(infinite == 0, mean, infinite))
+        std = np.where(infinite == 0, np.sqrt(np.where(least == most, 0, squares) / (count - 1)), np.nan)
+        place = np.maximum(count[:, None] - 1, 0) * (np.array(percentiles) / 100)
+        ranks = np.hstack([np.floor(place), np.ceil(place)]).astype(np.int64)
+        bounds = np.where(count > 0, [least, most], np.nan)
+        low, high = np.hsplit(_select(pieces, ranks, _keys(bounds[0]), _keys(bounds[1]), count.max()), 2)
+        between = np.where(np.isinf(low) | np.isinf(high), low + high, low + (high - low) * (place % 1))
+    return Statistics(count, mean, std, between.T)
+
+
+def _keys(values: Array) -> Keys:
+    """Whole numbers in the order of the values, with −0 and 0 the same."""
+    bits = (values + 0.0).view(np.uint64)
+    return np.where(bits >> 63, ~bits, bits | 1 << 63)
+
+
+def _select(pieces: Pieces, ranks: NDArray[np.int64], low: Keys, high: Keys, count: float) -> Array:
+    """The values of given ranks (row, rank), among each row's values with keys from `low` to `high`."""
+    found = np.repeat(np.where(low >> 63, low ^ 1 << 63, ~low).view(float)[:, None], ranks.shape[1], axis=1)
+    varying = np.flatnonzero(low < high)
+    if not varying.size:
+        return found
+    bits = min(12, max(6, int(count).bit_length() - 4))
+    shift = np.array([max(0, int(span).bit_length() - bits) for span in high - low], dtype=np.uint64)
+    histogram = np.zeros((len(ranks), 2**bits), dtype=np.int64)
+    for piece in pieces():
+        _add_histogram(piece, low, high, shift, histogram)
+    ends = histogram.cumsum(axis=1)
+    rows = np.arange(len(ranks))[:, None]
+    bins = np.zeros_like(ranks)
+    for row in varying:
+        bins[row] = ends[row].searchsorted(ranks[row], side="right")
+    sizes = histogram[rows, bins]
+    within = ranks - (ends[rows, bins] - sizes)
+
+    wanted = np.zeros_like(histogram)
+    wanted[rows, bins] = light = np.where(sizes <= _MOST_GATHERED, sizes, 0)
+    starts = wanted.cumsum().reshape(wanted.shape) - wanted
+    cursors, gathered = np.where(wanted > 0, starts, -1), np.empty(wanted.sum())
+    for piece in pieces():
+        _gather(piece, low, high, shift, cursors, gathered)
+    for start, size in zip(starts[wanted > 0].tolist(), wanted[wanted > 0].tolist(), strict=True):
+        gathered[start : start + size].sort()
+    found[light > 0] = gathered[(starts[rows, bins] + within)[light > 0]]
+
+    for row, full in {(row, bins[row, k]) for row, k in np.argwhere(sizes > _MOST_GATHERED)}:
+        first = low[row : row + 1] + (np.uint64(full) << shift[row])
+        last = np.minimum(first + (np.uint64(1) << shift[row]) - np.uint64(1), high[row])
+        here = bins[row] == full
+        found[row, here] = _select(_one_row(pieces, row), within[row, here][None], first, last, count)[0]
+    return found
+
+
+def _one_row(pieces: Pieces, row: int) -> Pieces:
+    return lambda: (piece[row : row + 1] for piece in pieces())
+
+
+@kernel
+def _add_moments(piece: Array, moments: Array) -> None:
+    """Merge a piece into each row's count, mean, sum of squared deviations, least and greatest value."""
+    width = 64  # Separate running totals let the compiler vectorise without reordering any sum.
+    totals = np.empty((5, width))
+    counts, sums, squares, least, most = totals[0], totals[1], totals[2], totals[3], totals[4]
+    for row in range(len(piece)):
+        for k in range(width):
+            counts[k], sums[k], squares[k], least[k], most[k] = 0.0, 0.0, 0.0, math.inf, -math.inf
+        for start in range(0, piece.shape[1], width):
+            part = piece[row, start : start + width]
+            for k in range(len(part)):
+                x = part[k]
+                counts[k] += 1.0 if x == x else 0.0
+                sums[k] += x if x == x else 0.0
+                least[k], most[k] = x if x < least[k] else least[k], x if x > most[k] else most[k]
+        count = total = spread = 0.0
+        for k in range(width):
+            count, total = count + counts[k], total + sums[k]
+            moments[row, 3], moments[row, 4] = min(moments[row, 3], least[k]), max(moments[row, 4], most[k])
+        if count > 0:
+            mean = total / count
+            for start in range(0, piece.shape[1], width):
+                part = piece[row, start : start + width]
+                for k in range(len(part)):
+                    x = part[k] - mean
+                    squares[k] += x * x if x == x else 0.0
+            for k in range(width):
+                spread += squares[k]
+            share, step = count / (moments[row, 0] + count), mean - moments[row, 1]
+            moments[row, 2] += spread + moments[row, 0] * share * step * step
+            moments[row, 1] += step * share
+            moments[row, 0] += count
+
+
+@subroutine
+def _key(x: float) -> np.uint64:
+    bits = np.float64(x + 0.0).view(np.int64)
+    return np.uint64(bits ^ (bits >> 63 | np.int64(-(2**63))))
+
+
+@kernel
+def _add_histogram(piece: Array, low: Keys, high: Keys, shift: Keys, histogram: NDArray[np.int64]) -> None:
+    for row in range(len(piece)):
+        first, span, by, counts = low[row], high[row] - low[row], shift[row], histogram[row]
+        if span:
+            for x in piece[row]:
+                offset = _key(x) - first
+                if offset <= span:
+                    counts[offset >> by] += 1
+
+
+@kernel
+def _gather(
+    piece: Array, low: Keys, high: Keys, shift: Keys, cursors: NDArray[np.int64], gathered: Array
+) -> None:
+    for row in range(len(piece)):
+        first, span, by, places = low[row], high[row] - low[row], shift[row], cursors[row]
+        if span:
+            for x in piece[row]:
+                offset = _key(x) - first
+                if offset <= span and places[offset >> by] >= 0:
+                    gathered[places[offset >> by]] = x
+                    places[offset >> by] += 1
