@@ -15,7 +15,7 @@ from uqctmc.formats.numbers import decimal_marks, is_number, reads_two_ways
 from uqctmc.formats.text import SIZE_LIMIT, too_large
 
 CELL_LIMIT = 20_000_000  # For a workbook, where empty cells cost no bytes.
-_SAMPLE = 200  # The rows that settle the delimiter and the decimal mark.
+_SAMPLE = 200  # The rows that settle the decimal mark.
 _BLANKS = " \t\n\u00a0\u200b\u202f\u3000"
 _END = "\0"  # Decoded text never holds this.
 
@@ -43,7 +43,8 @@ class Sheet:
 
 def text_sheet(text: str) -> Sheet:
     lines = text.split("\n")
-    sample = [line for line in lines[: 5 * _SAMPLE] if line.strip() and not line.startswith("#")][:_SAMPLE]
+    filled = [line for line in lines if line.strip(_BLANKS + ",;") and not line.startswith("#")]
+    sample = filled[:15] + filled[15:][-15:]  # Both ends, in case titles or notes fill one.
     delimiter = max("\t;,| ", key=lambda candidate: _score(sample, candidate))
     if delimiter == " ":
         lines = [" ".join(line.split()) for line in lines]
