@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from uqctmc.arrays import Array
-from uqctmc.chain.schedule import Schedule
+from uqctmc.chain.schedule import Indices, Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class Stage:
             return self.median / math.log(2)
         return self.median * np.exp(self.dispersion**2 / 2)
 
-    def take(self, indices: ArrayLike) -> "Stage":
+    def take(self, indices: Indices) -> "Stage":
         """The same stage for some of the draws."""
         dispersion = None if self.dispersion is None else np.take(self.dispersion, indices)
         return Stage(np.take(self.median, indices), dispersion)
@@ -52,7 +51,7 @@ class TimedRepair:
         """The mean of the whole duration, in years."""
         return np.sum([stage.mean for stage in self.stages], axis=0)
 
-    def take(self, indices: ArrayLike) -> "TimedRepair":
+    def take(self, indices: Indices) -> "TimedRepair":
         """The same repair for some of the draws."""
         return TimedRepair(self.source, self.target, tuple(stage.take(indices) for stage in self.stages))
 
@@ -69,7 +68,12 @@ class Process:
     timed_repairs: tuple[TimedRepair, ...] = ()
     schedule: Schedule | None = None
 
-    def take(self, indices: ArrayLike) -> "Process":
+    @property
+    def lognormal(self) -> bool:
+        """Whether any stage of any repair is lognormal."""
+        return any(stage.dispersion is not None for repair in self.timed_repairs for stage in repair.stages)
+
+    def take(self, indices: Indices) -> "Process":
         """The process of some of the draws, given as a list of their positions."""
         return Process(
             np.take(self.rates, indices, axis=-1),

@@ -5,14 +5,19 @@ runs at the speed repair(t). The three timeline factors are linear between the y
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uqctmc.arrays import Array
-from uqctmc.kernels.jit import subroutine
+from uqctmc.kernels.jit import kernel, subroutine
+
+Indices = Sequence[int] | NDArray[np.integer]
+
+_TABLE_TOLERANCE = 3e-5  # Before the last halving, which gains a factor of 16 on a smooth curve.
+_MOST_NODES = 513
 
 
 class Schedule(NamedTuple):
@@ -32,10 +37,30 @@ class Schedule(NamedTuple):
     nodes: NDArray[np.int64]  # (2, N): where the draw's run starts, and its length (0, or 4 and more).
     table: Array  # (nodes of all draws, n, n)
 
-    def take(self, indices: ArrayLike) -> "Schedule":
+    def take(self, indices: Indices) -> "Schedule":
         """The schedule of some of the draws."""
         names = ("hazard", "capacity", "repair", "omori", "span", "nodes")
         return self._replace(**{name: np.take(getattr(self, name), indices, axis=-1) for name in names})
+
+    def flat(self) -> NDArray[np.bool_]:
+        """Which draws have rates that never change."""
+        factors = np.array([self.hazard, self.capacity, self.repair])
+        return (factors == factors[:, :1]).all(axis=(0, 1)) & (self.omori[0] * self.omori[2] == 0)
+
+    def factors(self, times: Array) -> Array:
+        """Hazard, capacity and repair at each time: (time, 3, N)."""
+        known = np.stack([self.hazard, self.capacity, self.repair], axis=1)
+        below = np.maximum(np.searchsorted(self.years, times, side="right") - 1, 0)
+        above = np.minimum(below + 1, len(self.years) - 1)
+        width = np.where(above > below, self.years[above] - self.years[below], np.inf)
+        share = np.maximum((times - self.years[below]) / width, 0)[:, None, None]
+        return (1 - share) * known[below] + share * known[above]
+
+    def at(self, rates: Array, time: float) -> Array:
+        """A process's `rates` as they are at `time`."""
+        result = np.zeros(rates.shape)
+        _at(self, np.ascontiguousarray(rates), float(time), np.zeros(rates.shape[:2]), result)
+        return result
 
 
 def make_schedule(
@@ -75,12 +100,37 @@ def make_schedule(
 
 
 def _tabulate(damage: Callable[[Array], Array], span: Array) -> tuple[NDArray[np.int64], Array]:
-    count, draws = 33, span.shape[1]
-    rates = np.array([damage(np.exp(x)) for x in np.linspace(span[0], span[1], count)])
-    with np.errstate(divide="ignore"):
-        logs = np.log(np.cumsum(rates[:, :, ::-1], axis=2)[:, :, ::-1])
-    table = np.ascontiguousarray(np.moveaxis(logs, -1, 0)).reshape(-1, *rates.shape[1:3])
-    return np.array([count * np.arange(draws), np.full(draws, count)]), table
+    """Halve each draw's spacing until its table foretells the rates at the new nodes."""
+
+    def logarithms(places: Array, draws: NDArray[np.int64]) -> Array:
+        rates = np.array([damage(np.exp(span[0] + x * (span[1] - span[0])))[..., draws] for x in places])
+        states = rates.shape[1]
+        rates *= np.triu(np.ones((states, states)), 1)[..., None]
+        with np.errstate(divide="ignore"):
+            return np.log(np.cumsum(rates[:, :, ::-1], axis=2)[:, :, ::-1])
+
+    nodes, runs, stored = np.zeros(span.shape, np.int64), [], 0
+    draws = np.arange(span.shape[1])
+    table = logarithms(np.linspace(0, 1, 5), draws)
+    while draws.size:
+        count = 2 * len(table) - 1
+        found = logarithms(np.linspace(0, 1, count)[1::2], draws)
+        with np.errstate(invalid="ignore"):
+            foretold = np.abs(_halfway(table) - found) < _TABLE_TOLERANCE
+        negligible = np.max([table[:-1], found, table[1:]], axis=0) < math.log(1e-30)
+        rough = ~(foretold | negligible).all(axis=(0, 1, 2)) & (count < _MOST_NODES)
+        table = np.insert(table, range(1, len(table)), found, axis=0)
+        done = draws[~rough]
+        nodes[0, done], nodes[1, done] = stored + count * np.arange(done.size), count
+        runs.append(np.moveaxis(table[..., ~rough], -1, 0).reshape(-1, *table.shape[1:3]))
+        draws, table, stored = draws[rough], table[..., rough], stored + count * done.size
+    return nodes, np.ascontiguousarray(np.concatenate(runs))
+
+
+def _halfway(y: Array) -> Array:
+    """Cubic interpolation half way between neighbours along the first axis."""
+    first, last = (5 * z[:1] + 15 * z[1:2] - 5 * z[2:3] + z[3:4] for z in (y, y[::-1]))
+    return np.concatenate([first, 9 * (y[1:-2] + y[2:-1]) - y[:-3] - y[3:], last]) / 16
 
 
 @subroutine
@@ -201,3 +251,13 @@ def repair_finish(schedule: Schedule, draw: int, start: float, duration: float) 
             return start + (2 * duration / (speed + root) if duration > 0 else 0.0)
         start, speed, duration = years[k], later, duration - done
     return start + duration / speed if speed > 0 else math.inf
+
+
+@kernel
+def _at(schedule: Schedule, rates: Array, time: float, damage: Array, result: Array) -> None:
+    for draw in range(rates.shape[2]):
+        damage_rates(schedule, rates, draw, time, damage)
+        speed = repair_speed(schedule, draw, time)
+        for i in range(len(rates) - 1):
+            for j in range(len(rates)):
+                result[i, j, draw] = damage[i, j] if j > i else speed * rates[i, j, draw]
