@@ -1,7 +1,7 @@
 """`simulate` against GillesPy2's C++ solver, on the paper's braced frame over 50 years, on one core.
 
-Needs `pip install gillespy2` and a C++ compiler. GillesPy2 is timed after it has built its solver, and is asked
-only for the state at the horizon.
+Needs `pip install gillespy2` and a C++ compiler. GillesPy2 is timed after it has built its solver, and is
+asked only for the state at the horizon.
 """
 
 from timing import best_seconds, one_core, show_ratio  # isort: skip

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit, ndtri
 
 from uqctmc.arrays import Array
@@ -25,21 +26,26 @@ class Share(NamedTuple):
     paths: Array  # The number of independent paths that the estimate is worth.
 
     @property
-    def index(self) -> Array:
-        """−Φ⁻¹ of the value."""
-        return normal_index(self.value, self.complement)
+    def normal_index(self) -> Array:
+        """−Φ⁻¹ of the value, from the smaller of it and its complement."""
+        return np.where(self.value <= self.complement, -ndtri(self.value), ndtri(self.complement))
 
     @property
     def index_error(self) -> Array:
         with np.errstate(all="ignore"):
-            density = np.exp(-(self.index**2) / 2) / np.sqrt(2 * np.pi)
+            density = np.exp(-(self.normal_index**2) / 2) / np.sqrt(2 * np.pi)
             return np.where(self.error == 0, 0, self.error / density)
+
+    @property
+    def certain(self) -> NDArray[np.bool_]:
+        """Whether it is 0 or 1 because the chain has no route to anything else."""
+        return (self.error == 0) & (np.minimum(self.value, self.complement) == 0)
 
     @property
     def relative_error(self) -> Array:
         """Of the value, and no less than its number of paths can give. It is 1 if no event was seen."""
         with np.errstate(all="ignore"):
-            return np.where(self.value > 0, np.maximum(self.error / self.value, self.paths**-0.5), 1)
+            return np.fmin(np.maximum(self.error / self.value, self.paths**-0.5), 1)
 
     def limits(self, z: float, tolerance: float) -> tuple["Share", "Share"]:
         """The least and greatest values within `z` standard errors, and then a relative `tolerance`.
@@ -53,11 +59,11 @@ class Share(NamedTuple):
             noise = np.maximum(error / small, paths**-0.5)
             width = z * error / (value * complement) * (1 + 4 * noise) + _UNSEEN / paths
             odds = np.log(small) - np.log(np.maximum(value, complement))
-            least = np.where(small > 0, expit(odds - width), 0)
+            least = expit(odds - width)
             most = np.fmin(expit(odds + width), small + 2 * z * error + _UNSEEN / paths)
-        most = np.where((error == 0) & (small == 0), NEGLIGIBLE * 1e3, np.minimum(most, 1))
-        known = (paths >= _UNSEEN) & np.isfinite(error)
-        least, most = np.where(known, least, 0), np.where(known, most, 1)
+        most = np.where((paths >= _UNSEEN) & (most < 1), most, 1)
+        least = np.where((paths >= _UNSEEN) & (least > 0), least, 0)
+        most = np.where(self.certain, 1e3 * NEGLIGIBLE, most)
         low = np.where(value <= complement, [least, 1 - least], [1 - most, most])
         high = np.where(value <= complement, [most, 1 - most], [1 - least, least])
         return (
@@ -78,23 +84,24 @@ class Estimates(NamedTuple):
     damaged: Share  # (H,), given survival.
 
 
-def normal_index(value: Array, complement: Array) -> Array:
-    """−Φ⁻¹(value), from the smaller of the two."""
-    return np.where(value <= complement, -ndtri(value), ndtri(complement))
-
-
-def check_effort(steps: float, remedy: str) -> None:
-    if not steps <= JUMP_LIMIT:
+def check_effort(steps: float, remedy: str, limit: float = JUMP_LIMIT) -> None:
+    if not steps <= limit:
         raise InputError(
-            f"the simulation would take about {steps:.1e} jumps, and the limit is {JUMP_LIMIT:.0e}. {remedy}"
+            f"the simulation would take about {steps:.1e} jumps or more, and the limit is {limit:.0e}. "
+            f"{remedy}"
         )
 
 
+def group_count(experiment: Experiment, paths: int) -> int:
+    """Enough groups to know a standard error to 2%, or fewer if the tallies would be large."""
+    return min(paths, 2048, max(64, 2**19 // experiment.possible.size))
+
+
 def tally(experiment: Experiment, paths: int, rng: np.random.Generator, points: int = 0) -> Tallies:
-    """Simulate `paths` paths. Only with plain paths, each a group of its own, may `points` of each be kept."""
-    laws, schedule, plan, steps, _ = experiment
+    """Simulate `paths` paths. `points` of each can be kept if they are plain, and one to a group."""
+    laws, schedule, plan, steps = experiment[:4]
     n, horizons = len(plan.initial), len(plan.horizons)
-    groups = min(paths, 2048, max(64, 2**19 // (n * horizons)))
+    groups = group_count(experiment, paths)
     tallies = Tallies(
         paths // groups + (np.arange(groups) < paths % groups),
         np.zeros((groups, horizons, 3, n)),
@@ -109,14 +116,16 @@ def tally(experiment: Experiment, paths: int, rng: np.random.Generator, points: 
         budget = run_paths(laws, schedule, plan, tallies, span, budget, rng, stack, scratch)
         if budget < 0:
             raise InputError(
-                f"the simulation was stopped after {allowed:.1e} jumps, far more than the {steps * paths:.1e} "
-                "that were forecast. Shorten the horizon, or lower the highest rates."
+                f"the simulation was stopped after {allowed:.1e} jumps, where {steps * paths:.1e} were "
+                "forecast. Shorten the horizon, or lower the highest rates."
             )
     return tallies
 
 
 def whole_paths(experiment: Experiment, count: int, rng: np.random.Generator) -> Array:
     """The times and the states (2, count, POINTS) of plain paths, each to its end and then NaN."""
+    if not count:
+        return np.empty((2, 0, POINTS))
     trace = tally(experiment.plain(), count, rng, POINTS).trace
     last = np.isfinite(trace[0]).sum(axis=1) - 1
     state = trace[1, np.arange(count), last]
@@ -135,7 +144,7 @@ def ratio(top: Array, bottom: Array) -> tuple[Array, Array]:
 
 
 def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
-    plan, sizes = experiment.plan, tallies.sizes[:, None, None]
+    plan, sizes = experiment.plan, tallies.sizes[:, None, None].astype(float)
     paths = np.full((len(plan.horizons), 1), float(sizes.sum()))
     mass = tallies.sums[:, :, MASS].copy()
     mass[:, :, -1] = mass[:, :, -1].cumsum(axis=1)

@@ -3,8 +3,9 @@
 Every path has a weight, and the plan gives each state a weight for paths that have entered it. Where a path
 of weight w can jump at rate q to a state of weight w / r < w, a branch of that weight leaves it at rate q r,
 and with probability 1 / r the path ends there. So the state gains weight, and the path loses it, at the true
-rate q w. Between slices of time the weights change, and a path is copied or dropped so that its expected weight
-stays the same. Weighted sums are therefore unbiased for any plan. With every weight 1, this is plain Gillespie.
+rate q w. Between slices of time the weights change, and a path is copied or dropped so that its expected
+weight stays the same. Weighted sums are therefore unbiased for any plan. With every weight 1, this is plain
+Gillespie.
 """
 
 import math
@@ -37,7 +38,6 @@ class Laws(NamedTuple):
     rates: Array  # (n, n, 1)
     repair_target: NDArray[np.int64]  # (n,): where the state's timed repair leads, or −1.
     stages: Array  # (n, stage, 2): the median (0 for no stage) and the dispersion (NaN if exponential).
-    varying: bool  # Whether the schedule applies.
 
 
 class Plan(NamedTuple):
@@ -70,19 +70,9 @@ def empty_stack(plan: Plan) -> Array:
 
 
 @kernel
-def rates_at(laws: Laws, schedule: Schedule, times: Array, out: Array) -> None:
-    """Fill `out` (time, n, n) with the rates at `times`."""
-    for k in range(len(times)):
-        damage_rates(schedule, laws.rates, 0, times[k], out[k])
-        for i in range(len(laws.rates)):
-            for j in range(i):
-                out[k, i, j] = laws.rates[i, j, 0] * repair_speed(schedule, 0, times[k])
-
-
-@kernel
 def run_paths(
     laws: Laws,
-    schedule: Schedule,
+    schedule: Schedule | None,
     plan: Plan,
     tallies: Tallies,
     groups: tuple[int, int],
@@ -91,95 +81,112 @@ def run_paths(
     stack: Array,
     scratch: Array,
 ) -> int:
-    """Add the paths of a range of groups to `tallies`. Return the steps left of `budget`, or −1 if none."""
-    n = len(plan.initial)
+    """Add the paths of a range of groups to `tallies`. Return the steps left of `budget`, or −1 if none.
+
+    With no schedule, numba leaves out the code that reads one, which halves the time to compile.
+    """
+    rates, repair_target, stages = laws
+    initial, initial_weights, ends, horizons, next_horizon, bounds, ceiling, weights = plan
+    sizes, sums, histograms, trace = tallies
+    n = len(initial)
     for group in range(groups[0], groups[1]):
-        for _ in range(tallies.sizes[group]):
-            top, points = _launch(plan, stack, rng.random()), 0
+        for _ in range(sizes[group]):
+            top, points = _launch(initial, initial_weights, ceiling[0], stack, rng.random()), 0
             while top >= 0:
-                budget -= 1
-                if budget < 0:
-                    return -1
                 state, k = int(stack[top, _STATE]), int(stack[top, _SLICE])
-                time, weight = stack[top, _TIME], stack[top, _WEIGHT]
-                if math.isnan(stack[top, _DEADLINE]):  # It has just come to this state.
-                    if points < tallies.trace.shape[2]:
-                        tallies.trace[0, group, points], tallies.trace[1, group, points] = time, state
-                        points += 1
-                    if state == n - 1:
-                        _count_collapse(plan, tallies, group, k, time, weight)
-                        top -= 1
-                        continue
-                    stack[top, _DEADLINE] = math.inf
-                    if laws.repair_target[state] >= 0:
-                        duration = _duration(laws.stages, state, rng)
-                        stack[top, _DEADLINE] = repair_finish(schedule, 0, time, duration)
+                time, weight, deadline = stack[top, _TIME], stack[top, _WEIGHT], stack[top, _DEADLINE]
+                while True:  # Until the path collapses or comes to the end of its slice.
+                    budget -= 1
+                    if budget < 0:
+                        return -1
+                    if math.isnan(deadline):  # It has just come to this state.
+                        if points < trace.shape[2]:
+                            trace[0, group, points], trace[1, group, points] = time, state
+                            points += 1
+                        if state == n - 1:
+                            break
+                        deadline = math.inf
+                        if repair_target[state] >= 0:
+                            duration = _duration(stages, state, rng)
+                            deadline = time + duration
+                            if schedule is not None:
+                                deadline = repair_finish(schedule, 0, time, duration)
 
-                total = 0.0
-                for j in range(n):
-                    total += plan.bounds[k, state, j] * max(1.0, weight / plan.weights[k, j])
-                    scratch[n, j] = total
-                wait = rng.standard_exponential() / total
-                stop = min(plan.ends[k], stack[top, _DEADLINE])
+                    total = 0.0
+                    for j in range(n):
+                        rate = bounds[k, state, j]
+                        if weights[k, j] < weight:
+                            rate *= weight / weights[k, j]
+                        scratch[n, j] = total = total + rate
+                    wait, stop = rng.standard_exponential() / total, min(ends[k], deadline)
 
-                if time + wait < stop:
-                    stack[top, _FIELDS + state] += wait
-                    stack[top, _TIME] = time = time + wait
-                    target, place = 0, rng.random() * total
-                    while scratch[n, target] <= place and target < n - 1:
-                        target += 1
-                    if laws.varying:  # Thinning.
-                        if target > state:
-                            damage_rates(schedule, laws.rates, 0, time, scratch)
-                            rate = scratch[state, target]
-                        else:
-                            rate = laws.rates[state, target, 0] * repair_speed(schedule, 0, time)
-                        if rng.random() * plan.bounds[k, state, target] >= rate:
-                            continue
-                    if plan.weights[k, target] < weight:
-                        if rng.random() * weight >= plan.weights[k, target]:
-                            top = _copy(stack, top)
-                        stack[top, _WEIGHT] = plan.weights[k, target]
-                    stack[top, _FIELDS + n + target] = 1
-                    _move(stack, top, target)
-                    continue
+                    if time + wait < stop:
+                        stack[top, _FIELDS + state] += wait
+                        time += wait
+                        target, place = 0, rng.random() * total
+                        for j in range(n - 1):
+                            target += scratch[n, j] <= place
+                        if schedule is not None:  # Thinning.
+                            rate = _rate(rates, schedule, state, target, time, scratch)
+                            if rng.random() * bounds[k, state, target] >= rate:
+                                continue
+                        if weights[k, target] < weight:
+                            if rng.random() * weight >= weights[k, target]:  # The path waits for its branch.
+                                _save(stack, top, state, k, time, weight, deadline)
+                                top = _copy(stack, top)
+                            weight = weights[k, target]
+                        stack[top, _FIELDS + n + target] = 1
+                    else:
+                        stack[top, _FIELDS + state] += stop - time
+                        time, target = stop, repair_target[state]
+                        if stop == ends[k]:
+                            break
+                    stack[top, _REPAIRS] += target < state
+                    state, deadline = target, math.nan
 
-                stack[top, _FIELDS + state] += stop - time
-                stack[top, _TIME] = stop
-                if stop < plan.ends[k]:
-                    _move(stack, top, laws.repair_target[state])
-                    continue
-                if stop == plan.horizons[plan.next_horizon[k]]:
-                    _count_survivor(plan, tallies, group, stack, top)
-                if k + 1 == len(plan.ends):
-                    top -= 1
-                    continue
-                stack[top, _SLICE] = k + 1
-                stack[top, _WEIGHT] = _weight(plan, stack, top)
-                if stack[top, _WEIGHT] != weight:
-                    copies = int(weight / stack[top, _WEIGHT] + rng.random())
-                    for _ in range(copies - 1):
-                        top = _copy(stack, top)
-                    if copies == 0:
-                        top -= 1
+                horizon, copies = next_horizon[k], 0
+                if state == n - 1:
+                    sums[group, horizon, MASS, state] += weight
+                    share = time / horizons[-1] if time > 0 else 0.0
+                    histograms[COLLAPSE_TIMES, math.ceil(share * (BINS - 1))] += weight
+                elif time == horizons[horizon]:
+                    damaged = _count_survivor(sums, group, horizon, stack, top, state, weight)
+                    if k + 1 == len(ends):
+                        histograms[DAMAGED_TIMES, _decade_bin(damaged / time)] += weight
+                        histograms[REPAIR_COUNTS, min(int(stack[top, _REPAIRS]), BINS - 1)] += weight
+                if state < n - 1 and k + 1 < len(ends):
+                    later = ceiling[k + 1]
+                    for j in range(n):  # The weight is that of the rarest state entered, even after a repair.
+                        if stack[top, _FIELDS + n + j]:
+                            later = min(later, weights[k + 1, j])
+                    copies = 1 if later == weight else int(weight / later + rng.random())
+                    _save(stack, top, state, k + 1, time, later, deadline)
+                for _ in range(copies - 1):
+                    top = _copy(stack, top)
+                top -= copies == 0
     return budget
 
 
 @subroutine
-def _launch(plan: Plan, stack: Array, place: float) -> int:
+def _launch(initial: Array, weights: Array, ceiling: float, stack: Array, place: float) -> int:
     """Put the starting states of one path on the stack, by systematic sampling. Return the top row."""
-    n, top = len(plan.initial), -1
+    n, top = len(initial), -1
     for state in range(n):
-        place -= plan.initial[state] / plan.initial_weights[state]
+        place -= initial[state] / weights[state]
         while place < 0:
             place += 1
             top += 1
             for field in range(stack.shape[1]):
                 stack[top, field] = 0
-            stack[top, _STATE], stack[top, _DEADLINE] = state, math.nan
-            stack[top, _WEIGHT] = plan.initial_weights[state]
-            stack[top, _FIELDS + n + state] = plan.initial_weights[state] < plan.ceiling[0]
+            stack[top, _STATE], stack[top, _WEIGHT], stack[top, _DEADLINE] = state, weights[state], math.nan
+            stack[top, _FIELDS + n + state] = weights[state] < ceiling
     return top
+
+
+@subroutine
+def _save(stack: Array, top: int, state: int, k: int, time: float, weight: float, deadline: float) -> None:
+    stack[top, _STATE], stack[top, _SLICE], stack[top, _TIME] = state, k, time
+    stack[top, _WEIGHT], stack[top, _DEADLINE] = weight, deadline
 
 
 @subroutine
@@ -190,20 +197,11 @@ def _copy(stack: Array, top: int) -> int:
 
 
 @subroutine
-def _move(stack: Array, top: int, target: int) -> None:
-    stack[top, _REPAIRS] += target < stack[top, _STATE]
-    stack[top, _STATE], stack[top, _DEADLINE] = target, math.nan
-
-
-@subroutine
-def _weight(plan: Plan, stack: Array, top: int) -> float:
-    """The weight of the rarest state that the path has jumped to. It keeps that weight after a repair."""
-    n, k = len(plan.initial), int(stack[top, _SLICE])
-    weight = plan.ceiling[k]
-    for state in range(n):
-        if stack[top, _FIELDS + n + state]:
-            weight = min(weight, plan.weights[k, state])
-    return weight
+def _rate(rates: Array, schedule: Schedule, source: int, target: int, time: float, scratch: Array) -> float:
+    if target < source:
+        return rates[source, target, 0] * repair_speed(schedule, 0, time)
+    damage_rates(schedule, rates, 0, time, scratch)
+    return scratch[source, target]
 
 
 @subroutine
@@ -212,33 +210,30 @@ def _duration(stages: Array, state: int, rng: np.random.Generator) -> float:
     for stage in range(stages.shape[1]):
         median, dispersion = stages[state, stage, 0], stages[state, stage, 1]
         if median > 0 and math.isnan(dispersion):
-            duration += median / math.log(2) * rng.standard_exponential()
+            duration -= median * math.log(1 - rng.random()) / math.log(2)
         elif median > 0:
             duration += median * math.exp(dispersion * rng.standard_normal())
     return duration
 
 
 @subroutine
-def _count_collapse(plan: Plan, tallies: Tallies, group: int, k: int, time: float, weight: float) -> None:
-    tallies.sums[group, plan.next_horizon[k], MASS, len(plan.initial) - 1] += weight
-    share = time / plan.horizons[-1] if time > 0 else 0.0
-    tallies.histograms[COLLAPSE_TIMES, math.ceil(share * (BINS - 1))] += weight
+def _count_survivor(
+    sums: Array, group: int, horizon: int, stack: Array, top: int, state: int, weight: float
+) -> float:
+    """Add a path that stands at a horizon to the sums, and return the years that it has spent damaged."""
+    damaged = 0.0
+    for j in range(sums.shape[3] - 1):
+        sums[group, horizon, YEARS, j] += weight * stack[top, _FIELDS + j]
+        damaged += stack[top, _FIELDS + j] if j else 0.0
+    sums[group, horizon, MASS, state] += weight
+    sums[group, horizon, MOMENTS, REPAIRS] += weight * stack[top, _REPAIRS]
+    sums[group, horizon, MOMENTS, DAMAGED_SQUARED] += weight * damaged * damaged
+    return damaged
 
 
 @subroutine
-def _count_survivor(plan: Plan, tallies: Tallies, group: int, stack: Array, top: int) -> None:
-    horizon, weight = plan.next_horizon[int(stack[top, _SLICE])], stack[top, _WEIGHT]
-    damaged = 0.0
-    for state in range(len(plan.initial) - 1):
-        tallies.sums[group, horizon, YEARS, state] += weight * stack[top, _FIELDS + state]
-        damaged += stack[top, _FIELDS + state] if state else 0.0
-    tallies.sums[group, horizon, MASS, int(stack[top, _STATE])] += weight
-    tallies.sums[group, horizon, MOMENTS, REPAIRS] += weight * stack[top, _REPAIRS]
-    tallies.sums[group, horizon, MOMENTS, DAMAGED_SQUARED] += weight * damaged * damaged
-    if horizon == len(plan.horizons) - 1:
-        place = 0
-        if damaged > 0:
-            decades = math.log10(damaged / plan.horizons[-1])
-            place = math.ceil(min(max((BINS - 1) * (1 + decades / DECADES), 1.0), BINS - 1.0))
-        tallies.histograms[DAMAGED_TIMES, place] += weight
-        tallies.histograms[REPAIR_COUNTS, min(int(stack[top, _REPAIRS]), BINS - 1)] += weight
+def _decade_bin(share: float) -> int:
+    """The first bin is for a share of 0, and the others rise evenly in its logarithm to 1."""
+    if not share > 0:
+        return 0
+    return math.ceil(min(max((BINS - 1) * (1 + math.log10(share) / DECADES), 1.0), BINS - 1.0))

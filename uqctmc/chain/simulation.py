@@ -127,8 +127,8 @@ def _results(experiment: Experiment, paths: int, rng: np.random.Generator) -> di
         "occupation_fraction": (occupation.value, occupation.error),
         "failure_probability": (failure.value, failure.error),
         "damaged_fraction": (damaged.value, damaged.error),
-        "beta": (failure.index, failure.index_error),
-        "rho": (damaged.index, damaged.index_error),
+        "beta": (failure.normal_index, failure.index_error),
+        "rho": (damaged.normal_index, damaged.index_error),
         "repair_count": ratio(moments[:, :, kernel.REPAIRS], survivors),
     }
     mean_square = ratio(moments[:, :, kernel.DAMAGED_SQUARED], survivors)[0]
@@ -168,6 +168,6 @@ def _explain(dataset: xr.Dataset) -> str:
         "beta is infinite where no path collapsed, or all did.": np.isinf(dataset.beta),
         "rho is infinite where no survivor was damaged, or all were throughout.": np.isinf(dataset.rho),
         "One path gives no standard error.": dataset.failure_probability_standard_error.isnull(),
-        "state_probability is 0 for a possible state in which no path ended; more paths would see it.": unseen,
+        "state_probability is 0 where no path ended in a possible state. Ask for more paths.": unseen,
     }
     return "\n".join(reason for reason, where in reasons.items() if where.any())

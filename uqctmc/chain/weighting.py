@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
-from uqctmc.chain.paths import MAX_COPIES, Laws, Plan, rates_at
+from uqctmc.chain.paths import MAX_COPIES, Laws, Plan
 from uqctmc.chain.process import Process
-from uqctmc.chain.schedule import Schedule, make_schedule
+from uqctmc.chain.schedule import Schedule
 
 NEGLIGIBLE = 1e-280  # A probability below this counts as 0.
 _COMMON = 0.1  # Plain paths see enough of an event with this probability.
-_LEAST_SURVIVAL = 1e-150  # Survivors are no longer copied below this.
+_LEAST_SURVIVAL = 1e-150  # Survivors are not copied towards a horizon at which they are rarer than this.
 _MOST_JUMPS = 1e12  # The forecast slows a state that would jump more often than this before the horizon.
 
 
@@ -26,10 +26,11 @@ class Experiment(NamedTuple):
     """One draw, ready to simulate."""
 
     laws: Laws
-    schedule: Schedule
+    schedule: Schedule | None
     plan: Plan
     steps: float  # The forecast number of jumps and other steps for each path, with its branches.
     possible: NDArray[np.bool_]  # (H, n): whether a state can have been occupied by each horizon.
+    follows_survivors: bool  # False if they are too rare at the last horizon to be copied all the way.
 
     @property
     def weighted(self) -> bool:
@@ -65,18 +66,21 @@ def prepare(process: Process, horizons: Array, initial: Array) -> Experiment:
                 stage.median[0],
                 np.nan if stage.dispersion is None else stage.dispersion[0],
             )
-    laws = Laws(np.array(process.rates, order="C"), targets, stages, process.schedule is not None)
-    schedule = make_schedule(1) if process.schedule is None else process.schedule
+    laws = Laws(np.array(process.rates, order="C"), targets, stages)
+    schedule = process.schedule
 
-    ends = np.union1d(horizons, _smooth_pieces(schedule, horizons[-1]))
-    for _ in range(200):  # Halve each slice that loses too many of its survivors.
-        forecast = _forecast(laws, schedule, timed, ends, initial)
+    ends = horizons if schedule is None else np.union1d(horizons, _smooth_pieces(schedule, horizons[-1]))
+    forecast = _forecast(laws, schedule, timed, ends, initial)
+    followed = ends[(forecast.survival[1:] > _LEAST_SURVIVAL) & np.isin(ends, horizons)].max(initial=0)
+    for _ in range(100):  # Halve each slice that loses too many of its survivors.
         before, after = forecast.survival[:-1], forecast.survival[1:]
-        steep = (after < before / 3) & (after < 2 * _COMMON) & (before > _LEAST_SURVIVAL)
+        steep = (after < before / 3) & (after < 2 * _COMMON) & (ends <= followed)
         if not steep.any():
             break
         ends = np.union1d(ends, (ends - np.diff(ends, prepend=0) / 2)[steep])
-    return _experiment(laws, schedule, forecast, horizons, initial)
+        forecast = _forecast(laws, schedule, timed, ends, initial)
+    plan, steps, possible = _plan(forecast, horizons, initial, followed)
+    return Experiment(laws, schedule, plan, steps, possible, followed == horizons[-1])
 
 
 def _smooth_pieces(schedule: Schedule, horizon: float) -> Array:
@@ -94,14 +98,13 @@ def _smooth_pieces(schedule: Schedule, horizon: float) -> Array:
     return every[(every > 0) & (every < horizon)]
 
 
-def _forecast(laws: Laws, schedule: Schedule, timed: Array, ends: Array, initial: Array) -> _Forecast:
+def _forecast(laws: Laws, schedule: Schedule | None, timed: Array, ends: Array, initial: Array) -> _Forecast:
     n, lengths = len(initial), np.diff(ends, prepend=0)
     bounds = np.repeat(laws.rates[None, :, :, 0], len(ends), axis=0)
     rates = bounds + timed
-    if laws.varying:
-        times = ends[:, None] - lengths[:, None] * np.linspace(0, 1, 9)
-        seen = np.zeros((*times.shape, n, n))
-        rates_at(laws, schedule, np.maximum(times, 0).ravel(), seen.reshape(-1, n, n))
+    if schedule is not None:
+        times = np.linspace(np.append(0, ends[:-1]), ends, 9, axis=1)
+        seen = np.array([schedule.at(laws.rates, time) for time in times.flat]).reshape(-1, 9, n, n)
         speed = np.interp(times, schedule.years, schedule.repair[:, 0]).mean(axis=1)
         # On such a piece a rate cannot pass the largest of nine values by a quarter.
         bounds, rates = 1.25 * seen.max(axis=1), seen.mean(axis=1) + speed[:, None, None] * timed
@@ -125,9 +128,10 @@ def _forecast(laws: Laws, schedule: Schedule, timed: Array, ends: Array, initial
     return _Forecast(ends, bounds, moves, entries, np.array(shares), np.array(survival))
 
 
-def _experiment(
-    laws: Laws, schedule: Schedule, forecast: _Forecast, horizons: Array, initial: Array
-) -> Experiment:
+def _plan(
+    forecast: _Forecast, horizons: Array, initial: Array, followed: float
+) -> tuple[Plan, float, NDArray[np.bool_]]:
+    """The plan that copies survivors until the time `followed`, its steps, and the possible states."""
     ends, bounds, moves, entries, shares, survival = forecast
     arrivals = np.einsum("ki,kij->kj", shares[:-1], entries)
     reached = initial + np.cumsum(survival[:-1, None] * arrivals, axis=0)
@@ -144,7 +148,8 @@ def _experiment(
         been = been @ move / max((shares[k] @ move).sum(), _COMMON) + np.diag(first_arrivals)
         been /= np.maximum(1, been.sum(axis=1, keepdims=True))
 
-    ceiling = _power_of_two(np.clip(2 * survival, _LEAST_SURVIVAL, 1))
+    least = survival[np.searchsorted(ends, followed, side="right")]
+    ceiling = _power_of_two(np.clip(2 * np.maximum(survival, least), NEGLIGIBLE, 1))
     ceiling = _falling_slowly(ceiling)[1:]
     weights = np.column_stack([ceiling[:, None] * _share_weight(rarity), _share_weight(reached[:, -1])])
     weights = _falling_slowly(np.maximum(weights, 2.0**-1000))
@@ -156,7 +161,7 @@ def _experiment(
     plan = Plan(
         initial, initial_weights, ends, horizons, np.searchsorted(horizons, ends), bounds, ceiling, weights
     )
-    return Experiment(laws, schedule, plan, 1 + cost, reached[np.searchsorted(ends, horizons)] > NEGLIGIBLE)
+    return plan, 1 + cost, reached[np.searchsorted(ends, horizons)] > NEGLIGIBLE
 
 
 def _power_of_two(values: Array) -> Array:
