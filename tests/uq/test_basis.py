@@ -59,7 +59,7 @@ def test_a_lognormal_gets_hermite_polynomials_in_its_logarithm():
 @pytest.mark.parametrize(("low", "high", "family"), [(0, 100, "Hermite"), (5, 95, "built for the law")])
 def test_a_percentile_is_expanded_in_z(low, high, family):
     percentile = law("uniform", low=low, high=high)
-    axis = percentile_axis(percentile, 0.01)
+    axis = percentile_axis(percentile)
     assert axis.family == family
     assert_allclose(gram(percentile, 4, axis), np.eye(5), atol=1e-4)
     line = polynomials(percentile, 100 * special.ndtr(np.array([-1, 0, 0.5])), 1, axis)[1]

@@ -2,7 +2,7 @@
 
     normal, uniform, triangular    the value          Hermite, Legendre, or built for the law
     lognormal, loguniform          its logarithm      Hermite, Legendre
-    a percentile p                 z = Φ⁻¹(p)         Hermite
+    a percentile p                 z = Φ⁻¹(p / 100)   Hermite
     gamma, weibull, beta           its normal score   Hermite
     correlated inputs              their normal scores, made independent; Hermite
     a few levels                   the level's score  built for the levels, and complete on them
@@ -40,10 +40,11 @@ class Axis:
     scale: float = 1.0
     centre: float = 0.0
     width: float = 1.0
+    unbounded: bool = False
     # b[k] P[k+1] = (x - a[k]) P[k] - b[k-1] P[k-1]
     a: list[float] = field(default_factory=list)
     b: list[float] = field(default_factory=list)
-    # A value above edges[k-1] and up to edges[k] is level k, where P[j+1] is table[j][k].
+    # A coordinate above edges[k-1] and up to edges[k] is level k, where P[j+1] is table[j][k].
     edges: list[float] = field(default_factory=list)
     table: list[list[float]] = field(default_factory=list)
 
@@ -54,12 +55,12 @@ class Axis:
     def coordinate(self, values: Array, law: Distribution) -> Array:
         x = self.scale * values
         if self.transform == "levels":
-            return np.searchsorted(self.edges, x).astype(float)
+            return np.searchsorted(self.edges, x / self.width).astype(float)
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.transform == "log":
                 x = np.log(x)
             elif self.transform == "probit":
-                x = special.ndtri(x)
+                x = special.ndtri(x / 100)
             elif self.transform == "score" and isinstance(law, Continuous):
                 below, above = law.tails(x)
                 x = np.copysign(special.ndtri(np.minimum(below, above)), below - above)
@@ -99,21 +100,26 @@ class Basis:
         whitening = linalg.solve_triangular(np.linalg.cholesky(matrix), np.eye(len(axes)), lower=True)
         return cls(dict(space.uncertain), axes, whitening.tolist())
 
-    def coordinates(self, values: Mapping[str, Array]) -> list[Array]:
-        """The independent coordinates of the inputs' values, one array (N,) for each axis."""
+    def coordinates(self, values: Mapping[str, Array]) -> Array:
+        """The independent coordinates (axes, N) of the inputs' values."""
         pairs = zip(self.laws.items(), self.axes, strict=True)
         own = [axis.coordinate(values[name], law) for (name, law), axis in pairs]
+        coordinates = np.zeros((len(own), len(next(iter(values.values())))))
         with np.errstate(invalid="ignore"):
-            return [
-                np.sum([w * x for w, x in zip(row, own, strict=True) if w], axis=0) for row in self.whitening
-            ]
+            for i, j in np.argwhere(self.whitening).reshape(-1, 2):
+                coordinates[i] += self.whitening[i][j] * own[j]
+        return coordinates
 
-    def polynomials(self, coordinates: list[Array], degrees: Any) -> Array:
+    def remoteness(self, values: Mapping[str, Array]) -> Array:
+        """Each point's largest continuous coordinate, in standard deviations or half ranges."""
+        continuous = np.array([axis.transform != "levels" for axis in self.axes], dtype=bool)
+        return abs(self.coordinates(values)[continuous]).max(axis=0, initial=0)
+
+    def polynomials(self, coordinates: Array, degrees: Any) -> Array:
         """A row of ones, then for each axis in turn its polynomials of degrees 1 to `degrees[axis]`."""
-        rows = np.ones((1 + sum(degrees), len(coordinates[0])))
-        for axis, x, stop, degree in zip(
-            self.axes, coordinates, 1 + np.cumsum(degrees), degrees, strict=True
-        ):
+        rows = np.ones((1 + sum(degrees), coordinates.shape[1]))
+        stops = 1 + np.cumsum(degrees)
+        for axis, x, stop, degree in zip(self.axes, coordinates, stops, degrees, strict=True):
             axis.fill(x, rows[stop - degree : stop])
         return rows
 
@@ -136,22 +142,22 @@ def checked_correlation(space: InputSpace) -> Array:
     return matrix
 
 
-def percentile_axis(law: Continuous, scale: float) -> Axis:
-    """The axis of an input that, times `scale`, is a probability p: polynomials in z = Φ⁻¹(p)."""
-    low, high = (scale * end for end in law.support)
-    if law.name == "uniform" and math.isclose(min(low, high), 0) and math.isclose(max(low, high), 1):
+def percentile_axis(law: Continuous, scale: float = 1.0) -> Axis:
+    """The axis of an input that, times `scale`, is a percentile p: polynomials in z = Φ⁻¹(p / 100)."""
+    low, high = sorted(scale * end for end in law.support)
+    if law.name == "uniform" and low == 0 and math.isclose(high, 100):
         return _classical("probit", "Hermite", scale=scale)
     return _built(Axis("probit", "", scale), law)
 
 
-def level_axis(edges: Array, weights: Array, scores: Array, scale: float = 1.0) -> Axis:
-    """The axis of an input that acts only through the interval that it falls in.
+def level_axis(edges: Array, weights: Array, scores: Array, scale: float = 1.0, width: float = 1.0) -> Axis:
+    """The axis of an input that acts only through the interval in which scale × value / width falls.
 
     The polynomials are in the levels' scores: the closer these follow the effects, the fewer are needed.
     """
     x = scores / (abs(scores).max() or 1)
     _, _, table = _lanczos(x - weights @ x, weights, _BOUNDED_DEGREE)
-    return Axis("levels", "discrete", scale, edges=edges.tolist(), table=table.tolist())
+    return Axis("levels", "discrete", scale, width=width, edges=edges.tolist(), table=table.tolist())
 
 
 def _usual_axis(law: Distribution) -> Axis:
@@ -174,7 +180,7 @@ def _usual_axis(law: Distribution) -> Axis:
 
 def _classical(transform: Any, family: str, **placement: Any) -> Axis:
     a, b = _recurrence(family)
-    return Axis(transform, family, a=a, b=b, **placement)
+    return Axis(transform, family, unbounded=family == "Hermite", a=a, b=b, **placement)
 
 
 @cache
@@ -198,9 +204,9 @@ def _built(axis: Axis, law: Continuous) -> Axis:
     x, weights = x[np.isfinite(x)], weights / weights.sum()
     centre = float(weights @ x)
     width = math.sqrt(weights @ (x - centre) ** 2)
-    bounded = np.ptp(x) < 7 * width
-    a, b, _ = _lanczos((x - centre) / width, weights, _BOUNDED_DEGREE if bounded else _UNBOUNDED_DEGREE)
-    return Axis(axis.transform, "built for the law", axis.scale, centre, width, a, b)
+    unbounded = bool(np.ptp(x) > 7 * width)
+    a, b, _ = _lanczos((x - centre) / width, weights, _UNBOUNDED_DEGREE if unbounded else _BOUNDED_DEGREE)
+    return Axis(axis.transform, "built for the law", axis.scale, centre, width, unbounded, a, b)
 
 
 def _lanczos(x: Array, weights: Array, degree: int) -> tuple[list[float], list[float], Array]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from uqctmc.arrays import Array
 from uqctmc.uq.basis import Basis
@@ -43,11 +44,11 @@ class Expansion:
         coordinates = self.basis.coordinates(values)
         degrees = self.terms.max(axis=0).astype(int)
         rows = _rows(self.terms, degrees)
-        outputs = np.empty((len(self.coefficients), len(coordinates[0])))
+        outputs = np.empty((len(self.coefficients), coordinates.shape[1]))
         step = max(_CELLS // len(self.terms), 1)
         with np.errstate(invalid="ignore", over="ignore"):
             for start in range(0, outputs.shape[1], 16 * step):
-                table = self.basis.polynomials([x[start : start + 16 * step] for x in coordinates], degrees)
+                table = self.basis.polynomials(coordinates[:, start : start + 16 * step], degrees)
                 for i in range(0, table.shape[1], step):
                     part = self.coefficients @ _products(table[:, i : i + step], rows)
                     outputs[:, start + i : start + i + part.shape[1]] = part
@@ -82,10 +83,22 @@ def fewest_points(axes: int) -> int:
     return max(3 * (axes + 1), 16)
 
 
+def widened(u: Array, axes: Sequence[int]) -> Array:
+    """Training points pushed further into the tails of the unbounded `axes`.
+
+    Hermite polynomials of high degree have most of their variance where plain draws never go, and a fit that
+    has not been there can be far out. With many such axes the points are remote already, and move little.
+    """
+    wide, axes = u.copy(), list(axes)
+    spread = 1 + 1.5 / max(len(axes), 3)
+    wide[axes] = special.ndtr(np.clip(spread * special.ndtri(u[axes]), -5.5, 5.5))
+    return wide
+
+
 def fit_expansion(basis: Basis, values: Mapping[str, Array], outputs: Array) -> tuple[Expansion, Array]:
     """The expansion of outputs (outputs, N) known at the inputs' values, and what it would give at each
     of these points if that one were left out."""
-    degrees = np.array([axis.degree for axis in basis.axes])
+    degrees = np.array([axis.degree for axis in basis.axes], dtype=int)
     table = basis.polynomials(basis.coordinates(values), degrees)
     constant = np.zeros((1, len(degrees)), dtype=np.int8)
     fits, start = [], constant
@@ -122,8 +135,8 @@ def _grow(table: Array, degrees: NDArray[np.int_], y: Array, start: Terms) -> _F
         if best.score < _EXACT or idle == 2:
             break
         kept = latest.terms
-        near = (kept[:, None] + steps).reshape(-1, len(degrees))
-        terms = _distinct(np.vstack([kept, single, pairs, near[(near <= degrees).all(axis=1)]]))
+        terms = np.vstack([kept, single, pairs, (kept[:, None] + steps).reshape(-1, len(degrees))])
+        terms = _distinct(terms[(terms <= degrees).all(axis=1)])
         new = terms[len(kept) :]
         promise = _promise(table, _rows(new, degrees), latest.residual)
         new = new[np.argsort(-promise, kind="stable")[: 40 + len(kept)]]
@@ -192,13 +205,13 @@ def _select(terms: Terms, psi: Array, y: Array, pool: int) -> _Fit:
 
 def _distinct(terms: Terms) -> Terms:
     """The terms without repeats, in order of first appearance."""
-    keys = np.ascontiguousarray(terms).view(f"V{terms.shape[1]}").ravel()
+    keys = np.pad(terms, [(0, 0), (0, 1)]).view(f"V{terms.shape[1] + 1}").ravel()  # there may be no axes
     return terms[np.sort(np.unique(keys, return_index=True)[1])]
 
 
 def _rows(terms: Terms, degrees: NDArray[np.int_]) -> NDArray[np.int_]:
     """For each term, the rows of `Basis.polynomials` to multiply, padded with the row of ones."""
-    rows = np.where(terms > 0, np.cumsum(degrees) - degrees + terms, 0)
+    rows = np.pad(np.where(terms > 0, np.cumsum(degrees) - degrees + terms, 0), [(0, 0), (0, 1)])
     return -np.sort(-rows, axis=1)[:, : np.count_nonzero(terms, axis=1).max(initial=1)]
 
 
