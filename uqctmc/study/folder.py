@@ -71,11 +71,12 @@ class Folder:
             full = full or shutil.disk_usage(self.path).free < 2**24  # netCDF does not pass the cause on.
         if full:
             return InputError(
-                f"{self.path}: the disk is full. Finished work is kept: free some space and run the same command again."
+                f"{self.path}: the disk is full. Finished work is kept: free some space, and run the "
+                "same command again."
             )
         return InputError(
-            f"{self.path}: cannot write the result there ({error}). Check that it is a folder that you may write "
-            "to, with space, or choose another. Finished work is kept."
+            f"{self.path}: cannot write the result there ({error}). Choose a folder that you may write "
+            "to, with space. Finished work is kept."
         )
 
 

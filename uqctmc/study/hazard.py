@@ -63,7 +63,7 @@ def _from_formula(spec: Hazard, reading: Reading) -> Hazards:
     imt = measure_name(spec.imt) if spec.imt else None
     unit = settle_unit(None, spec.unit, usual_unit(imt) or "g", imt)
     reading.understood[_TABLE] = {
-        "format": f"rate = k0 exp(−k1 ln im − k2 ln² im), with k0 = {spec.k0}, k1 = {spec.k1}, k2 = {spec.k2}",
+        "format": f"rate = k0 exp(−k1 ln im − k2 ln² im); k0 = {spec.k0}, k1 = {spec.k1}, k2 = {spec.k2}",
         "measure": imt or "not stated",
         "unit": unit,
     }

@@ -105,6 +105,6 @@ class Model:
             else "Narrow the inputs that it depends on."
         )
         raise InputError(
-            f"the rate {self.states[i]} → {self.states[j]} comes to {rates[i, j, draw]:g} a year, and the limit is "
-            f"{MAX_RATE:g}. {remedy}"
+            f"the rate {self.states[i]} → {self.states[j]} comes to {rates[i, j, draw]:g} a year, and "
+            f"the limit is {MAX_RATE:g}. {remedy}"
         )

@@ -27,6 +27,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return {key: plain(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1) for item in value]
+    if isinstance(value, int) and value.bit_length() > 1000:
+        raise InputError("a whole number has hundreds of digits. Correct it.")
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
@@ -58,7 +60,7 @@ def _explain(fault: ErrorDetails) -> str:
     if key in _CHOICES:
         return f"{place}: give {_CHOICES[key]}."
     if kind == "too_long":
-        return f"{place}: it has {context['actual_length']:,} entries, and the limit is {context['max_length']:,}."
+        return f"{place}: it has {len(given):,} entries, and the limit is {context['max_length']:,}."
     if kind == "string_pattern_mismatch":
         wanted = "a name that is not blank, on one line"
     elif kind in ("model_type", "dict_type"):

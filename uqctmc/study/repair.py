@@ -62,8 +62,8 @@ def read_repairs(
     for (i, _), term in terms.items():
         if not term.exponential and sources.count(i) > 1:
             raise InputError(
-                f"[[repair]]: {reading.states[i]!r} has a repair with a dispersion or a delay, so it can have "
-                "no other. Keep one [[repair]] or [[rate]] back from it."
+                f"[[repair]]: {reading.states[i]!r} has a repair with a dispersion or a delay, so it can "
+                "have no other. Keep one [[repair]] or [[rate]] back from it."
             )
     if terms:
         reading.understood["repairs"] = {reading.arrow(pair): str(terms[pair]) for pair in sorted(terms)}

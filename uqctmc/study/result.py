@@ -36,8 +36,8 @@ def load_result(path: str | os.PathLike[str]) -> xr.DataTree:
         tree = xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
-            f"{path}: it cannot be read as netCDF ({error}). Give the result.nc that `uqctmc run` wrote; if this "
-            "is one, it is damaged, so run the study again."
+            f"{path}: it cannot be read as netCDF ({error}). Give the result.nc that `uqctmc run` wrote; if "
+            "this is one, it is damaged, so run the study again."
         ) from None
     found = tree.attrs.get("format_version")
     if isinstance(found, Integral) and found > FORMAT_VERSION:

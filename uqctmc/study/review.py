@@ -36,8 +36,8 @@ def review(cases: Cases) -> list[str]:
             warnings.append(
                 f"The {end} end of the hazard curve matters: extrapolation beyond it "
                 f"{'moves' if first.hazard.spec.extrapolate else 'would move'} the rate {first.states[i]} → "
-                f"{first.states[j]} by {_size(central)} at the median inputs, and by up to {_size(most)} in trial "
-                f"draws{label}. Use a curve with more levels{remedy}."
+                f"{first.states[j]} by {_size(central)} at the median inputs, and by up to "
+                f"{_size(most)} in trial draws{label}. Use a curve with more levels{remedy}."
             )
     if crossing := crossing_curves(first):
         warnings.append(f"Fragility curves cross, so each is raised to the more severe ones: {crossing}.")

@@ -108,8 +108,8 @@ def _connect(address: str, observer: Observer) -> Iterator[Any]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"the scheduler at {address!r} does not answer ({error}). Start one with `dask scheduler`, and give "
-            "the address that it prints, such as tcp://127.0.0.1:8786."
+            f"the scheduler at {address!r} does not answer ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from None
     try:
         if not client.nthreads():

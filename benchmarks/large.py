@@ -1,0 +1,76 @@
+"""Time and peak memory of the command on large studies, report included. It needs 10 GB of disk."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import careful_script
+import numpy as np
+
+import uqctmc
+
+
+def measure(study: uqctmc.Study, folder: Path, jobs: int) -> tuple[float, float]:
+    """Seconds and peak GB of one run in a process of its own."""
+    (folder / "study.toml").write_text(study.text, encoding="utf-8")
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    os.sync()
+    command = [
+        "run",
+        str(folder / "study.toml"),
+        "--out",
+        str(folder / "out"),
+        "--jobs",
+        str(jobs),
+        "--quiet",
+    ]
+    start = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen([sys.executable, "-m", "uqctmc", *command]).pid, 0)
+    seconds = time.perf_counter() - start
+    assert status == 0
+    assert (folder / "out" / "report.html").exists()
+    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def write_sites(folder: Path, count: int) -> None:
+    """Three quantile files in OpenQuake's format, on Wellington's levels, scaled at random for each site."""
+    x, _, logs = careful_script.band()
+    scales = np.random.default_rng(0).uniform(0.05, 1, count)
+    for quantile, row in (0.05, logs[0]), (0.5, logs.mean(axis=0)), (0.95, logs[-1]):
+        lines = [f"#,\"kind='quantile-{quantile}', investigation_time=1.0, imt='PGA'\""]
+        lines.append("lon,lat,depth," + ",".join(f"poe-{im:.7f}" for im in np.exp(x)))
+        for k, scale in enumerate(scales):
+            cells = ",".join(f"{p:.6E}" for p in -np.expm1(-scale * np.exp(row)))
+            lines.append(f"{172 + k % 40 / 10:.5f},{-43 + k // 40 / 10:.5f},0.0,{cells}")
+        (folder / f"quantile-{quantile}.csv").write_text("\n".join(lines) + "\n")
+
+
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)
+    file = careful_script.SHARED / "data/hazard/new-zealand/wellington.csv"
+    study = uqctmc.load_study(careful_script.STUDY).replace(hazard={"file": file})
+    measure(study, folder, 2)  # Compiles.
+    fixed = measure(study.replace(sampling={"n": 2**10}), folder, 2)[0]
+    print(f"Start-up and report alone: {fixed:.1f} s")
+    seconds = {}
+    for power, jobs in (20, 1), (20, 2), (23, 1), (23, 2):
+        seconds[power, jobs], peak = measure(study.replace(sampling={"n": 2**power}), folder, jobs)
+        print(f"2^{power} draws, {jobs} job(s): {seconds[power, jobs]:.1f} s, {peak:.2f} GB (target 1 GB)")
+    for label, less in ("Whole command", 0), ("Less start-up and report", fixed):
+        growth = (seconds[23, 2] - less) / 8 / (seconds[20, 2] - less)
+        speedup = (seconds[23, 1] - less) / (seconds[23, 2] - less)
+        print(
+            f"{label}: a draw takes {growth:.2f}× as long at 2^23 as at 2^20 (target 1.2×); "
+            f"two jobs are {speedup:.2f}× as fast as one (target 1.7×)"
+        )
+    write_sites(folder, 1000)
+    regional = study.replace(hazard={"file": folder / "quantile-*.csv", "site": "all"}, sampling={"n": 4096})
+    print(
+        "1,000 sites, 4,096 draws each: {:.1f} s, {:.2f} GB (target 60 s, 1 GB)".format(
+            *measure(regional, folder, 2)
+        )
+    )

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from tests.study.frames import BAND, STATES, frame, step
+from uqctmc import InputError, Study, evaluate, solve
+
+
+def power_law(median, dispersion=0.4):
+    return 1e-4 * median**-2.5 * np.exp((2.5 * dispersion) ** 2 / 2)
+
+
+def test_rates_have_their_closed_forms():
+    study = frame(rate=[step(0, 2, per_year=0.01), step(1, 0, per_year="2 * capacity")])
+    found = evaluate(study.replace(hazard={"factor": 3}), {"capacity": 2, "days": 73})
+    l01, l02, l12 = 3 * (power_law(0.6) - power_law(2)), 3 * power_law(2) + 0.01, 3 * power_law(1.4)
+    mu = 5 * np.log(2) + 4
+    Q = [[-l01 - l02, l01, l02], [mu, -mu - l12, l12], [0, 0, 0]]
+    assert_allclose(found.rate, Q, rtol=1e-10)
+    assert_allclose(found.beta, solve(Q, [1, 50]).beta, rtol=1e-10)
+
+
+def test_mean_days():
+    assert evaluate(frame(repair=[step(1, 0, mean_days=73)])).rate[1, 0] == pytest.approx(5, rel=1e-14)
+
+
+def test_a_missing_curve_is_borrowed_and_reported():
+    found = evaluate(frame(fragility=[step(0, 2, median=1, dispersion=0.4)]))
+    assert_allclose(found.rate.values[[0, 0, 1], [1, 2, 2]], [0, power_law(1), power_law(1)], rtol=1e-10)
+    assert "damaged → collapsed from undamaged" in found.warnings
+    assert "no effect: capacity" in found.warnings
+
+
+def test_crossing_curves_are_reported():
+    curves = [step(0, 1, median=0.25, dispersion=0.15), step(0, 2, median=0.4, dispersion=0.8)]
+    assert "cross" in evaluate(frame(fragility=curves)).warnings
+    assert "cross" not in evaluate(frame()).warnings
+
+
+def test_units_of_the_formula_and_of_a_fragility():
+    g, keys = 9.80665, {"k0": 1e-4, "k1": 2.5, "k2": 0.2}
+    in_g = evaluate(frame(hazard=keys, fragility=[step(0, 2, median=1.5, dispersion=0.4)]))
+    for fragility in {"median": 1.5}, {"median": 1.5 / g, "unit": "g"}:
+        study = frame(hazard=keys | {"unit": "m/s2"}, fragility=[step(0, 2, dispersion=0.4, **fragility)])
+        assert_allclose(evaluate(study).rate, in_g.rate, rtol=1e-10)
+
+
+def test_an_integral_that_diverges_is_refused():
+    study = frame(fragility=[step(0, 2, im=[0, 1], probability=[0, 1])])
+    with pytest.raises(InputError, match="must fall to 0 at a positive intensity"):
+        evaluate(study)
+
+
+def test_a_short_curve_is_warned_of(tmp_path):
+    (tmp_path / "short.csv").write_text("im,rate\n0.01,1\n0.5,0.001\n")
+    warnings = evaluate(frame(hazard={"file": tmp_path / "short.csv"})).warnings
+    assert "upper end" in warnings
+    assert "lower end" not in warnings
+
+
+def test_a_given_percentile_is_the_files_own_curve(tmp_path):
+    (tmp_path / "band.csv").write_text(BAND)
+    (tmp_path / "p95.csv").write_text("im,rate\n0.05,0.1\n0.2,0.012\n1,2e-4\n4,1e-7\n")
+    band = frame(hazard={"file": tmp_path / "band.csv"})
+    assert_allclose(
+        evaluate(band, {"hazard": 95}).rate,
+        evaluate(frame(hazard={"file": tmp_path / "p95.csv"})).rate,
+        rtol=1e-12,
+    )
+    with pytest.raises(InputError, match="strictly between 0 and 100"):
+        evaluate(band, {"hazard": [0, 50]})
+
+
+def test_inputs_broadcast_by_name_and_stand_at_each_scenarios_median():
+    study = frame(scenarios={"usual": {}, "slow": {"days": 1000}})
+    capacity = xr.DataArray([1, 2, 3], coords={"capacity": [1, 2, 3]})
+    found = evaluate(study, {"capacity": capacity})
+    assert found.beta.dims == ("scenario", "capacity", "horizon")
+    assert_allclose(found.inputs.sel(input="days", capacity=2), [np.sqrt(30 * 365), 1000])
+    grid = evaluate(frame(), {"capacity": capacity, "days": xr.DataArray([10, 1000], dims="wait")})
+    assert grid.rho.isel(wait=1).values.tolist() == found.rho.sel(scenario="slow").values.tolist()
+
+
+def test_plain_arrays_are_points():
+    found = evaluate(frame(), {"capacity": np.linspace(1, 2, 9000), "days": np.linspace(10, 20, 9000)})
+    assert found.isel(sample=-1).equals(evaluate(frame(), {"capacity": 2, "days": 20}))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"),
+    [
+        ({"capacty": 1}, "Did you mean 'capacity'"),
+        ({"capacity": [1, -1]}, "must be above 0"),
+        ({"capacity": np.nan}, "NaN"),
+        ({"capacity": "1"}, "real number"),
+        ({"capacity": xr.DataArray([1], dims="horizon")}, "Rename it"),
+    ],
+)
+def test_bad_inputs(inputs, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(frame(), inputs)
+
+
+def test_rates_alone_need_no_hazard():
+    found = evaluate(Study(states=STATES, horizons=[10], rate=[step(0, 2, per_year=0.01)]))
+    assert found.failure_probability.item() == pytest.approx(-np.expm1(-0.1), rel=1e-14)

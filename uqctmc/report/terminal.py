@@ -1,0 +1,124 @@
+"""What the command shows while it works. Users' text is never read as markup."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from uqctmc.errors import printable
+from uqctmc.kernels.jit import on_first_compile
+from uqctmc.report import closing
+from uqctmc.study.definition import Study
+from uqctmc.study.description import describe_study
+from uqctmc.study.folder import REPORT, RESULT, SUMMARY
+from uqctmc.study.workers import Observer
+
+
+class Terminal(Observer):
+    """Results go to standard output; progress and warnings go to standard error."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.quiet = quiet
+        self.out = Console(markup=False, emoji=False, highlight=False, quiet=quiet)
+        self.err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+        if not self.out.is_terminal:
+            self.out.width = max(self.out.width, 120)
+        self.bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            console=self.err,
+            transient=True,
+        )
+        self.task = self.bar.add_task("Starting", total=None)
+        self.stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        note = "Compiling the numerical kernels for this machine, once. It takes up to half a minute."
+        self.stack.enter_context(on_first_compile(lambda: self.say(note)))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stack.close()
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        if self.quiet or not self.err.is_terminal:
+            return
+        if not self.bar.live.is_started:
+            self.stack.enter_context(self.bar)
+        if done:
+            self.bar.update(self.task, completed=done)
+        else:
+            self.bar.reset(self.task, total=total, description=label)
+
+    def say(self, text: str) -> None:
+        if not self.quiet:
+            self.err.print(printable(text), soft_wrap=True)
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        for text in warnings:
+            self.err.print(Text.assemble(("Warning: ", "yellow"), printable(text)), soft_wrap=True)
+
+    def try_report(self, result: xr.DataTree, folder: Path) -> None:
+        """Write the report. The result is already saved, so a fault here is only a warning."""
+        self.progress("Drawing the report", 0, 1)
+        try:
+            from uqctmc.report.page import write_report
+
+            write_report(result, folder / REPORT)
+        except Exception as error:
+            self.warn([f"The report FAILED ({type(error).__name__}: {error}). {RESULT} is saved and whole."])
+
+    def show_study(self, study: Study, warnings: Sequence[str]) -> None:
+        self.out.print(printable(study.title), style="bold")
+        for title, rows in describe_study(study).items():
+            self._table(title, [[key, text] for key, text in rows.items()])
+        cases = study.cases
+        for case in range(0, len(cases.models), len(cases.sites) or 1):
+            model = cases.models[case]
+            Q = model.process(model.central()).generator()[..., 0]
+            title = ", ".join(
+                filter(None, ["central Q (a year, with each input at its median)", cases.label(case)])
+            )
+            rates = [
+                [state, *(f"{rate:.6g}" for rate in row)] for state, row in zip(model.states, Q, strict=True)
+            ]
+            self._table(title, rates, ["from \\ to", *model.states])
+        self.warn(warnings)
+
+    def show_result(self, result: xr.DataTree, folder: Path) -> None:
+        self.stack.close()
+        self.out.print(printable(result.attrs["title"]), style="bold")
+        self._table(*closing.indices(result))
+        for table in closing.analyses(result):
+            self._table(*table)
+        self.out.print()
+        if "validation" in result.children:
+            attrs = result["validation"].attrs
+            line = f"Validation: {attrs['verdict']}. {attrs['explanation']}"
+            if self.quiet and attrs["verdict"] != "agrees":
+                self.warn([line])
+            self.out.print(
+                printable(line), soft_wrap=True, style="" if attrs["verdict"] == "agrees" else "bold"
+            )
+        self.warn(result.attrs["warnings"].splitlines())
+        written = ", ".join(name for name in (RESULT, SUMMARY, REPORT) if (folder / name).exists())
+        self.out.print(printable(f"Wrote {written} in {folder}"), soft_wrap=True)
+
+    def _table(self, title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
+        table = Table(box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False)
+        for name in header or [""] * len(rows[0]):
+            table.add_column(Text(printable(name)), overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(printable(cell)) for cell in row))
+        self.out.print()
+        self.out.print(printable(title), style="bold cyan", soft_wrap=True)
+        self.out.print(table)
