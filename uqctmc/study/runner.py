@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from uqctmc.errors import located
+from uqctmc.study import exhibits
 from uqctmc.study.context import Context
 from uqctmc.study.definition import Study, as_study
 from uqctmc.study.folder import RESULT, SUMMARY, Folder
@@ -110,7 +111,7 @@ def _analyse(
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     context = Context(study, samples, workers, warnings)
     groups = {"summary": summarise(context)}
-    for key, module in _analyses(study).items():
+    for key, module in (_analyses(study) | {"exhibits": exhibits}).items():
         try:
             group = module.analyse(context)
         except ClusterLost:
@@ -121,5 +122,5 @@ def _analyse(
             )
         else:
             if group is not None:
-                groups[_GROUPS[key]] = group
+                groups[_GROUPS.get(key, key)] = group
     return groups, provenance(study, warnings)

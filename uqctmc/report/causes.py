@@ -1,0 +1,131 @@
+"""Figures of what went in: the hazard, the fragilities, and the chain that they give."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError
+from uqctmc.report import drawing
+from uqctmc.report.drawing import FAINT, GREY, INK, PLAIN, SHADE, Key, NothingToDraw, frame, positive
+from uqctmc.report.view import Case, View
+from uqctmc.report.wording import label, number
+
+MOST_STATES = 8  # Whose rates fit on the diagram.
+_BAND = Key("5th to 95th percentile", band=True)
+
+
+def _alike(view: View, *names: str) -> bool:
+    """Whether the scenarios share these exhibits, so that one figure serves them all."""
+    arrays = [[view.read(f"exhibits/{name}", case) for case in view.cases] for name in names]
+    return all(np.array_equal(array, first, equal_nan=True) for first, *rest in arrays for array in rest)
+
+
+def fragility_cases(view: View) -> list[Case]:
+    """The scenarios that need a panel of their own."""
+    _intensities(view)
+    return view.cases[:1] if _alike(view, "fragility", "fragility_band") else view.cases
+
+
+def diagram_cases(view: View) -> list[Case]:
+    return view.cases[:1] if _alike(view, "central_rate") else view.cases
+
+
+def diagram_height(view: View) -> float:
+    """In inches."""
+    return min(0.8 + 0.55 * len(view.states), 9)
+
+
+def _intensities(view: View) -> tuple[Array, str]:
+    if "intensity" not in view.group("exhibits").variables:
+        raise InputError(
+            "the study gives its rates directly, so it has no hazard and no fragilities to plot."
+        )
+    im = view.group("exhibits").variables["intensity"]
+    name, unit = im.attrs["long_name"], im.attrs["units"]
+    return im.values, f"{'Intensity' if name == 'intensity' else label(name, 30)} ({unit.replace('1', '–')})"
+
+
+def hazard(view: View, ax: Axes) -> list[Key]:
+    im, name = _intensities(view)
+    cases = view.cases[:1] if _alike(view, "hazard", "hazard_band") else view.cases
+    curves = positive(
+        [[view.read("exhibits/hazard", case), *view.read("exhibits/hazard_band", case)] for case in cases]
+    )
+    if not np.isfinite(curves).any():
+        raise NothingToDraw("The hazard is 0 wherever the fragilities rise.")
+    for case, (central, low, high) in zip(cases, curves, strict=True):
+        colour = drawing.style(view, case)[0] if len(cases) > 1 else INK
+        ax.fill_between(im, low, high, color=colour, alpha=SHADE, lw=0)
+        ax.plot(im, central, color=colour, lw=1.6)
+    keys = drawing.scenario_keys(view, "-", marked=False) if len(cases) > 1 else []
+    keys += [_BAND] * bool((curves[:, 1] < curves[:, 2]).any())
+    for level in view.read("exhibits/hazard_levels", cases[0]):
+        if im[0] < level < im[-1]:
+            ax.axvline(level, color=GREY, ls=":", lw=1.2)
+            beyond = "extrapolated beyond" if view.group("exhibits").attrs["extrapolate"] else "not extended"
+            keys.append(Key(f"end of the hazard file: {beyond}", line=":"))
+    top = np.nanmax(curves)
+    drawing.log_axis(ax, "x", im[0], im[-1])
+    drawing.log_axis(ax, "y", max(np.nanmin(curves), top * 1e-8) / 2, top * 2)
+    frame(ax, name, "Rate of exceedance (per year)", "Hazard")
+    return keys
+
+
+def fragility(view: View, ax: Axes, case: Case) -> list[Key]:
+    im, name = _intensities(view)
+    curves, (low, high) = view.read("exhibits/fragility", case), view.read("exhibits/fragility_band", case)
+    colours, keys, weakened = drawing.state_colours(len(view.states)), [], False
+    for j in np.flatnonzero(np.isfinite(curves).any(axis=(0, 2))):
+        ax.fill_between(im, low[j], high[j], color=colours[j], alpha=0.11, lw=0)
+        ax.plot(im, curves[0, j], color=colours[j], lw=1.7)
+        keys.append(Key(f"to {view.states[j]}", colours[j], "-"))
+        for i in range(1, j if len(colours) <= MOST_STATES else 0):
+            if np.isfinite(curves[i, j]).any() and not np.array_equal(curves[i, j], curves[i - 1, j]):
+                ax.plot(im, curves[i, j], color=colours[j], lw=0.9, ls="--")
+                weakened = True
+    drawing.log_axis(ax, "x", im[0], im[-1])
+    ax.set_ylim(0, 1.02)
+    title = "Fragility" if len(fragility_cases(view)) == 1 else label(f"Fragility: {case.name}", 40)
+    frame(ax, name, "Probability of this state or worse (–)", title)
+    return keys + [Key("from a damaged state", line="--")] * weakened + [_BAND] * bool((low < high).any())
+
+
+def state_diagram(view: View, ax: Axes, case: Case) -> list[Key]:
+    """States run down the middle, with damage on the right and repair on the left.
+
+    An arc's width grows with the states that it skips, so no two arcs have their tips, and labels, together.
+    """
+    rates, n = view.read("exhibits/central_rate", case), len(view.states)
+    colours, box = drawing.state_colours(n), 0.16
+    turn = np.linspace(0, np.pi, 33)
+    every = np.max([view.read("exhibits/central_rate", shown) for shown in view.cases], axis=0)
+    pairs = np.argwhere(every > 0)
+    skips = pairs[:, 1] - pairs[:, 0]
+    down, up = skips.max(initial=1), -skips.min(initial=-1)
+    left = box + 0.12 + 0.18 * up / (up + down)
+    right = 1 - left
+    for i, j in np.argwhere(rates > 0):
+        side, room, most = (1, right, down) if j > i else (-1, left, up)
+        reach = (room - box - 0.07) * (abs(j - i) + 0.3) / (most + 0.3)
+        start, end = i + 0.1 * side, j - 0.1 * side
+        x = side * (box + reach * np.sin(turn))
+        y = (start + end) / 2 - (end - start) / 2 * np.cos(turn)
+        colour = colours[j]
+        ax.plot(x, y, color=colour, lw=1.1, solid_capstyle="butt")
+        ax.plot(side * (box + 0.01), end, "<" if j > i else ">", color=colour, ms=5, mew=0)
+        if n <= MOST_STATES:
+            tag = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.6}
+            size = "small" if n <= 5 else "x-small"
+            text = number(rates[i, j])
+            ax.text(x[16], y[16], text, ha="center", va="center", size=size, color=INK, bbox=tag)
+    for k, (state, colour) in enumerate(zip(view.states, colours, strict=True)):
+        edge = [-box, box, box, -box], np.array([-1, -1, 1, 1]) * min(0.3, 0.075 * n) + k
+        ax.fill(*edge, fc=FAINT, ec=colour, lw=1.4, zorder=3)
+        name = label(state, 16, 2 if n <= MOST_STATES else 1)
+        ax.text(0, k, name, ha="center", va="center", size="small", color=INK, zorder=4, **PLAIN)
+    for place, text in (-(left + box) / 2, "Repair"), ((right + box) / 2, "Damage"):
+        ax.text(place, n - 0.55, f"{text} (per year)", ha="center", va="top", size="small", color=GREY)
+    ax.set(xlim=(-left, right), ylim=(n - 0.55 + 0.06 * n, -0.4), xticks=[], yticks=[])
+    ax.set_axis_off()
+    drawing.heading(ax, "" if len(diagram_cases(view)) < len(view.cases) else label(case.name, 40))
+    return []

@@ -1,0 +1,109 @@
+"""What the figures share: colours, axes, and the keys of a legend. No global setting is touched."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+
+from uqctmc.arrays import Array
+from uqctmc.report.view import INDICES, Case, View
+from uqctmc.report.wording import number
+
+INK, GREY, FAINT = "#1f2933", "#66727f", "#e4e8ec"
+SHADE = 0.16  # The opacity of a band.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # So that a user's $ and _ stay text.
+
+# Okabe and Ito's colours for colour-blind readers, with a wine red for their pale yellow.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#000000")
+_MARKERS = "os^Dv<>*"
+
+
+class NothingToDraw(Exception):
+    """The result is sound, but has no finite value for this figure. The message says why."""
+
+
+class Key(NamedTuple):
+    """An entry of a legend."""
+
+    label: str
+    colour: str = GREY
+    line: str = ""
+    marker: str = ""
+    band: bool = False
+
+
+def style(view: View, case: Case) -> tuple[str, str]:
+    """A scenario's colour and marker, which stay the same when it is drawn alone."""
+    k = case.position if len(view.every_case) <= len(_COLOURS) else view.cases.index(case)
+    return _COLOURS[k], _MARKERS[k]
+
+
+def scenario_keys(view: View, line: str = "", marked: bool = True) -> list[Key]:
+    styles = ((case.name, *style(view, case)) for case in view.cases if case.name)
+    return [Key(name, colour, line, marker * marked, not (line or marked)) for name, colour, marker in styles]
+
+
+def state_colours(states: int) -> list[str]:
+    """Blue for undamaged, then darker with more damage, so that the order survives printing in grey."""
+    ramp = np.linspace(0.05, 0.8 if states > 3 else 0.7, states - 1)[::-1]
+    return ["#3d8fc4", *map(to_hex, colormaps["inferno"](ramp))]
+
+
+def index_label(metric: str) -> str:
+    symbol, name = INDICES[metric]
+    return f"{name} index {symbol} (–)"
+
+
+def finite(values: Any) -> Array:
+    """With NaN, which leaves a gap, in place of ±∞."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def positive(values: Any) -> Array:
+    """What a logarithmic axis can show."""
+    return finite(np.where(np.asarray(values) > 1e-300, values, np.nan))
+
+
+def require_finite(values: Any, metric: str) -> None:
+    if not np.isfinite(values).any():
+        raise NothingToDraw(f"{INDICES[metric][0]} has no finite value to draw.")
+
+
+def frame(ax: Axes, x: str, y: str, title: str = "", grid: Literal["x", "y", "both"] = "both") -> None:
+    ax.set_xlabel(x, color=INK, **PLAIN)
+    ax.set_ylabel(y, color=INK, **PLAIN)
+    heading(ax, title)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelcolor=INK, length=3)
+    ax.grid(axis=grid, color=FAINT, linewidth=0.7)
+    ax.set_axisbelow(True)
+    for axis in ax.xaxis, ax.yaxis:
+        if isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
+            formatter.set_useOffset(False)
+            formatter.set_scientific(False)
+        if isinstance(locator := axis.get_major_locator(), ticker.AutoLocator):
+            locator.set_params(nbins=6, steps=[1, 2, 5, 10])
+
+
+def heading(ax: Axes, title: str) -> None:
+    ax.set_title(title, loc="left", y=1, fontsize="medium", fontweight="bold", color=INK, **PLAIN)
+
+
+def log_axis(ax: Axes, which: Literal["x", "y"], low: float, high: float) -> None:
+    """A logarithmic axis with plain numbers, which are quicker to set than Matplotlib's and easier to read."""
+    ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis, decades = getattr(ax, f"{which}axis"), np.log10(high) - np.log10(low)
+    steps = (1, 2, 5) if decades < 2.4 else (1,)
+    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
+    axis.set_major_formatter(lambda x, _: f"{x:,g}" if 0.00099 < x < 1e5 else number(x, 1))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def target_line(ax: Axes, view: View, metric: str, which: Literal["x", "y"]) -> list[Key]:
+    if metric not in view.targets:
+        return []
+    (ax.axvline if which == "x" else ax.axhline)(view.targets[metric], color=INK, ls="--", lw=1)
+    return [Key("target", INK, "--")]

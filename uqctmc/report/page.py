@@ -1,0 +1,95 @@
+"""The report: one HTML file, which needs no network and nothing but the result."""
+
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+from uuid import uuid4
+
+import jinja2
+import xarray as xr
+
+from uqctmc.errors import InputError, printable
+from uqctmc.report import answer, gallery, wording
+from uqctmc.report.drawing import style
+from uqctmc.report.view import INDICES, View
+
+_MOST_TEXT = 60_000  # Characters in each of the warnings, the assumptions, the checksums and the study file.
+_GLYPHS = dict(zip("os^Dv<>*x", "●■▲◆▼◀▶★✕", strict=True))
+
+
+def write_report(result: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    """Write the report of a result, as `uqctmc run` does. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    result : DataTree
+        What `run` or `load_result` returns.
+    path : path
+        The HTML file, in a folder that exists. An earlier file is replaced.
+    """
+    page, path = _render(View(result)), Path(path)
+    beside = path.parent / f".uqctmc-{uuid4().hex[:8]}.html"
+    try:
+        beside.write_bytes(page.encode(errors="replace"))
+        beside.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write the report there ({error.strerror}). Give a file in a folder that exists, "
+            "that you may write to, and that has space."
+        ) from None
+    finally:
+        with suppress(OSError):
+            beside.unlink()
+
+
+def _render(view: View) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    attrs = view.result.attrs
+    return environment.get_template("page.html").render(
+        view=view,
+        wording=wording,
+        indices=INDICES,
+        glyphs=_GLYPHS,
+        style=style,
+        attrs=attrs,
+        title=printable(attrs["title"]),
+        cards=[answer.card(view, case) for case in view.cases],
+        region=answer.region(view) if view.sites else [],
+        site_table=answer.site_table(view) if view.sites else None,
+        horizon_table=answer.horizon_table(view),
+        survivor_bias=answer.survivor_bias(view),
+        validation=view.group("validation").attrs if view.has("validation") else None,
+        sections=gallery.sections(view),
+        warnings=_clipped(attrs["warnings"]).splitlines(),
+        assumptions=_assumptions(view),
+        checksums=_clipped(attrs["checksums"]).splitlines(),
+        study=_clipped(attrs["study"].replace("\r\n", "\n").expandtabs(4)),
+    )
+
+
+def _clipped(text: str, most: int = _MOST_TEXT) -> str:
+    return printable(text[:most]) + "… (result.nc has the rest)" * (len(text) > most)
+
+
+def _assumptions(view: View) -> dict[str, dict[str, str]]:
+    """The study's tables, cut short where they would swell the page."""
+    if not view.has("exhibits"):
+        return {}
+    tables: dict[str, dict[str, str]] = {}
+    room = _MOST_TEXT
+    for title, rows in json.loads(view.group("exhibits").attrs["description"]).items():
+        tables[title] = shown = {}
+        for name, text in rows.items():
+            shown[name] = _clipped(text, 1000)
+            room -= len(name) + len(shown[name]) + 20
+            if room < 0:
+                shown["…"] = "result.nc has the rest"
+                return tables
+    return tables

@@ -1,0 +1,129 @@
+"""The part of a result that a figure shows: some scenarios, one site and one horizon."""
+
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError, suggest
+
+INDICES = {"beta": ("β", "Reliability"), "rho": ("ρ", "Resilience")}
+MOST_SCENARIOS = 8  # As many as there are colours that can be told apart.
+_TABLES = {"sobol": "sensitivity", "surrogate": "surrogate", "validation": "validation"}
+
+
+class Case(NamedTuple):
+    """A scenario. A study that has none has one case, with no name."""
+
+    name: str
+    position: int
+
+
+class View:
+    """By default: the first scenarios, the site with the lowest predictive β, and the longest horizon."""
+
+    def __init__(
+        self,
+        result: xr.DataTree,
+        scenario: str | list[str] | None = None,
+        site: str | int | None = None,
+        horizon: float | None = None,
+    ) -> None:
+        if not (isinstance(result, xr.DataTree) and "summary" in result.children and "beta" in result):
+            raise InputError(
+                f"this {type(result).__name__} is not a result. Give what `uqctmc.run` or "
+                "`uqctmc.load_result` returns."
+            )
+        if dropped := [dim for dim in ("sample", "horizon", "state") if dim not in result.dims]:
+            raise InputError(f"the result has lost its dimension {dropped[0]!r}. Give it whole.")
+        self.result, self.draws = result, result.sizes["sample"]
+        self.states, self.sites = self.labels("state"), self.labels("site")
+        self.horizons: Array = result["horizon"].values
+        self.horizon = self._horizon(horizon)
+        self.years = float(self.horizons[self.horizon])
+        self.every_case = [Case(name, k) for k, name in enumerate(self.labels("scenario") or [""])]
+        self.cases = self._cases(scenario)
+        self.site = 0  # Until the summary has been read.
+        self.site = self._site(site)
+        chances = result["summary"].variables.get("target_probability")
+        given = {} if chances is None else chances.attrs
+        self.targets = {name: float(given[name]) for name in INDICES if name in given}
+
+    def has(self, group: str) -> bool:
+        return group in self.result.children
+
+    def group(self, name: str) -> xr.DataTree:
+        if name and not self.has(name):
+            remedy = f"Add [{_TABLES[name]}] to the study, or see" if name in _TABLES else "See"
+            raise InputError(f"the result has no group {name!r}. {remedy} its attribute `warnings`.")
+        return self.result.children[name] if name else self.result
+
+    def labels(self, dim: str, group: str = "") -> list[str]:
+        node = self.group(group)
+        return [str(label) for label in node.variables[dim].values] if dim in node.dims else []
+
+    def read(self, path: str, case: Case | None = None, **at: Any) -> Array:
+        """The variable `group/name` at the view's site and horizon, with only that much read from disk.
+
+        `at` holds labels or positions, and None keeps a dimension whole, as no `case` does for scenarios.
+        """
+        group, _, name = path.rpartition("/")
+        variable = self.group(group).variables[name]
+        at = {"scenario": case and case.position, "site": self.site, "horizon": self.horizon} | at
+        where = {
+            dim: self.labels(dim, group).index(place) if isinstance(place, str) else place
+            for dim, place in at.items()
+            if dim in variable.dims and place is not None
+        }
+        return variable.isel(where).values
+
+    def spread(self, metric: str, case: Case, **at: Any) -> Array:
+        """The 5th percentile, the median and the 95th."""
+        labels = self.labels("statistic", "summary")
+        return self.read(f"summary/{metric}", case, **at)[[labels.index(p) for p in ("p5", "p50", "p95")]]
+
+    def everywhere(self, name: str, **at: Any) -> Array:
+        """A number of the summary, as (scenario, site) even where the result lacks those dimensions."""
+        return self.read(f"summary/{name}", site=None, **at).reshape(len(self.every_case), -1)
+
+    def leading(self, metric: str, case: Case, most: int) -> Array:
+        """The first draws, which are a fair sample of them all."""
+        return self.read(metric, case, sample=slice(most))
+
+    def timeline(self, most: int) -> Any:
+        """The positions of at most `most` horizons, in order of time. 0 is left out unless it is alone."""
+        order = np.argsort(self.horizons)
+        order = order[self.horizons[order] > 0] if self.horizons.any() else order
+        return order[np.unique(np.linspace(len(order) - 1, 0, most).round().astype(int))]
+
+    def _cases(self, scenario: str | list[str] | None) -> list[Case]:
+        if scenario is None:
+            return self.every_case[:MOST_SCENARIOS]
+        known = {case.name: case for case in self.every_case if case.name}
+        names = scenario if isinstance(scenario, list | tuple) else [scenario]
+        for name in names:
+            if not isinstance(name, str) or name not in known:
+                raise InputError(f"unknown scenario {name!r}. {suggest(str(name), known)}")
+        if not 0 < len(names) <= MOST_SCENARIOS:
+            raise InputError(f"a plot shows 1 to {MOST_SCENARIOS} scenarios, not {len(names)}.")
+        return [known[name] for name in names]
+
+    def _horizon(self, years: float | None) -> int:
+        if years is None:
+            return int(self.horizons.argmax())
+        if not isinstance(years, Real) or years not in self.horizons:
+            known = ", ".join(f"{horizon:.15g}" for horizon in self.horizons[:20])
+            raise InputError(f"the result has no horizon {years!r}. Choose from {known}.")
+        return int((self.horizons == years).argmax())
+
+    def _site(self, site: str | int | None) -> int:
+        if site is None:
+            beta = self.everywhere("beta_predictive")[[case.position for case in self.cases]]
+            return int(beta.min(axis=0).argmin())
+        if isinstance(site, Integral) and 0 <= site < len(self.sites):
+            return int(site)
+        if site not in self.sites:
+            raise InputError(f"unknown site {site!r}. {suggest(str(site), self.sites)}")
+        return self.sites.index(str(site))

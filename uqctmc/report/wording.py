@@ -1,0 +1,69 @@
+"""Numbers and names as a reader should see them. Rounding never turns "nearly" into "exactly"."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+from uqctmc.errors import printable
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def index(value: float, target: float | None = None) -> str:
+    """β or ρ to two decimals, or to as many as keep it on its own side of the target."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    digits = 2
+    while target is not None and digits < 8 and (round(float(value), digits) >= target) != (value >= target):
+        digits += 1
+    return f"{value:z.{digits}f}".replace("-", "−")
+
+
+def number(value: float, digits: int = 2) -> str:
+    """To `digits` significant figures, with a power of ten if it is very small or large."""
+    if not math.isfinite(value):
+        return index(value)
+    if value == 0:
+        return "0"
+    mantissa, power = f"{value:.{digits - 1}e}".split("e")
+    if -4 < int(power) < 6:
+        return f"{float(f'{mantissa}e{power}'):,.{max(0, digits - 1 - int(power))}f}".replace("-", "−")
+    factor = "" if mantissa == "1" else f"{mantissa}×".replace("-", "−")
+    return f"{factor}10{str(int(power)).translate(_RAISED)}"
+
+
+def percent(share: float) -> str:
+    if math.isnan(share):
+        return "undefined"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    if 0 < share < 1e-5:
+        return f"{number(share)}"
+    return f"{number(100 * share, 3 if share > 0.99 else 2)}%"
+
+
+def odds(chance: float) -> str:
+    """A probability, with its odds where they help."""
+    return percent(chance) + (f" (about 1 in {number(1 / chance)})" if 1e-5 <= chance < 0.2 else "")
+
+
+def years(time: float) -> str:
+    return f"{time:,g} year{'s' * bool(time != 1)}"
+
+
+def count(items: int, noun: str) -> str:
+    return f"{items:,} {noun}{'s' * bool(items != 1)}"
+
+
+def listing(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def label(name: str, width: int, lines: int = 1) -> str:
+    """A user's name, fitted to a plot. It loses its middle, since names often differ only at one end."""
+    name, room = printable(" ".join(name.split())), width * lines
+    shown = name
+    while len(wrapped := textwrap.wrap(shown, width)) > lines:
+        room -= 1
+        shown = f"{name[: room - room // 2]}…{name[-(room // 2) :]}"
+    return "\n".join(wrapped)
