@@ -191,6 +191,13 @@ def test_new_zealand_rows_may_stop_once_they_reach_zero(write):
     ]
 
 
+def test_empty_columns_beside_a_new_zealand_export_are_not_levels(write):
+    path = write(
+        "lat,lon,vs30,period,statistic,poe-1,poe-2,poe-3,,\n-41,174,400,PGA,mean,0.1,0.01,0.000000,,\n"
+    )
+    assert list(hazard(path).sites[0].mean.im) == [1, 2, 3]
+
+
 def test_files_that_do_not_belong_together(write):
     cut = write("".join(text_of("openquake-quantile-0.84.csv").splitlines(keepends=True)[:-1]))
     with pytest.raises(
@@ -199,6 +206,22 @@ def test_files_that_do_not_belong_together(write):
         read_hazard([*BAND[:2], cut], site="all")
     with pytest.raises(InputError, match="second mean"):
         read_hazard([BAND[0], FILES / "efehr.xml"], site=0)
+
+
+def test_each_site_may_have_its_own_file(write):
+    _, header, *rows = text_of("openquake-mean.csv").splitlines(keepends=True)
+    paths = [write(header + row, f"{k}.csv") for k, row in enumerate(rows)]
+    assert contents(read_hazard(paths, site="all", investigation_time=50)) == contents(
+        hazard(BAND[0], site="all")
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "level"), [("usgs/curves.csv", "1.6"), ("openquake-mean.csv", "poe-1.6000000")]
+)
+def test_a_damaged_level_is_refused_and_not_dropped(write, name, level):
+    with pytest.raises(InputError, match="'n/a'"):
+        hazard(write(text_of(name).replace(f",{level}\n", ",n/a\n")), site=0, quantity="poe")
 
 
 def test_openquake_comment_lines(write):
@@ -247,7 +270,7 @@ def test_weights_that_do_not_fit(paths, weights, message):
 
 def test_a_usgs_table_needs_its_config_or_a_quantity(write):
     path = write(text_of("usgs/curves.csv"), "SA1P0/curves.csv")
-    with pytest.raises(InputError, match=r"config\.json.*`quantity`"):
+    with pytest.raises(InputError, match=r"config\.json.*quantity = "):
         hazard(path, site=0)
     write('{"hazard": {"valueFormat": "ANNUAL_RATE"}}', "config.json")
     reading = hazard(path, site=0)

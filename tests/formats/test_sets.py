@@ -75,6 +75,8 @@ def test_doubtful_sets_are_used_with_a_warning(write):
     assert (
         "damaged → collapsed" in fragility(write(text_of("fragility.csv").replace("0.6", "1.2"))).warnings[0]
     )
+    falling = write(text_of("nrml04-fragility.xml").replace("0.6 1.0", "0.6 0.1"))
+    assert "falls where the intensity rises" in fragility(falling).warnings[0]
     assert "names no measure" in fragility(FILES / "riesgos.json", imt=None).warnings[0]
     assert "'delay_days'" in repair(write("from,median_days,delay_days\ndamaged,5,30\n")).warnings[0]
 

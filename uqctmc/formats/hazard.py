@@ -120,6 +120,8 @@ def group_by_site(records: Iterable[Record]) -> dict[Site, dict[Kind, Record]]:
                 f"{_where(record)}: this is a second {record.kind} for its site and measure, and differs "
                 f"from the first ({_where(first)}). Leave one out."
             )
+    if all([kind.family for kind in curves] == ["curve"] for curves in sites.values()):
+        return {site: {UNSAID: record} for site, curves in sites.items() for record in curves.values()}
     return sites
 
 

@@ -18,7 +18,8 @@ def read(sheet: Sheet, request: Request) -> list[Record] | None:
     if at is None:
         return None
     header = headings(sheet, at)
-    table = make_table(_with_zeros(sheet, at, len(header)), header, at + 1)
+    width = max((k + 1 for k, heading in enumerate(header) if "poe" in heading.lower()), default=0)
+    table = make_table(_with_zeros(sheet, at, width), header, at + 1)
     levels, columns = poe_levels(table)
     measure, kind = table.require(*_MEASURE), table.require(*_STATISTIC)
 
@@ -35,11 +36,11 @@ def _with_zeros(sheet: Sheet, at: int, width: int) -> Sheet:
     """The web export leaves out probabilities of exactly 0, so a row that has reached 0 may stop early."""
     rows, short = list(sheet.rows), []
     for k in range(at + 1, len(rows)):
-        cells = list(rows[k].cells)
-        while not cells[-1]:
+        cells, rest = rows[k].cells[:width], rows[k].cells[width:]
+        while cells and not cells[-1]:
             cells.pop()
         if 5 < len(cells) < width and re.fullmatch(r"0([.,]0{6})?", cells[-1]):
             short.append(k)
-            rows[k] = Row(rows[k].line, cells + [cells[-1]] * (width - len(cells)))
+            rows[k] = Row(rows[k].line, cells + [cells[-1]] * (width - len(cells)) + rest)
     cut_short = short == [len(rows) - 1] and not sheet.ended
     return sheet if cut_short else replace(sheet, rows=rows)

@@ -7,7 +7,18 @@ import numpy as np
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
 from uqctmc.formats.numbers import to_number
-from uqctmc.formats.records import LAT, LON, UNSAID, Kind, Origin, Record, Request, row_records, statistic
+from uqctmc.formats.records import (
+    LAT,
+    LON,
+    UNSAID,
+    Kind,
+    Origin,
+    Record,
+    Request,
+    level_columns,
+    row_records,
+    statistic,
+)
 from uqctmc.formats.sheet import Sheet
 from uqctmc.formats.table import Table, find_header, find_table, has_columns, headings, key, make_table
 
@@ -32,7 +43,7 @@ def read(sheet: Sheet, request: Request) -> list[Record] | None:
 
 def poe_levels(table: Table) -> tuple[Array, list[int]]:
     """The intensities that the headings such as poe-0.1 give, and their columns."""
-    columns = [k for k, heading in enumerate(table.header) if re.search(r"poe|\d[.,]\d", heading, re.I)]
+    columns = level_columns(table, re.compile(r"poe|\d[.,]\d", re.I).search)
     if not columns:
         raise InputError("no column gives a level, as poe-0.1 does. Export the hazard curves.")
     levels = []

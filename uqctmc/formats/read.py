@@ -180,7 +180,7 @@ def read_fragility(
         "fragility CSV, or a table with the columns from, to, median and dispersion.",
     )
     measure = measure_name(found.imt) if found.imt else None
-    warnings = _rising_medians(found, states)
+    warnings = _rising_medians(found, states) + _falling_tables(found, states)
     with located(path):
         if measure and imt and not same_measure(measure, imt):
             raise InputError(
@@ -269,6 +269,14 @@ def _rising_medians(found: FragilitySet, states: Sequence[str]) -> list[str]:
     return [
         f"damage makes the structure stronger: the median of {', '.join(rising)} exceeds that from a "
         "less damaged state."
+    ]
+
+
+def _falling_tables(found: FragilitySet, states: Sequence[str]) -> list[str]:
+    return [
+        f"the probability of {states[i]} → {states[j]} falls where the intensity rises. Check its values."
+        for (i, j), curve in found.curves.items()
+        if isinstance(curve, Tabulated) and (curve.probability[1:] < curve.probability[:-1]).any()
     ]
 
 

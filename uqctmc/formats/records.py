@@ -10,9 +10,10 @@ from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
 from uqctmc.formats.numbers import is_number, to_number
 from uqctmc.formats.sheet import Row
-from uqctmc.formats.table import Table
+from uqctmc.formats.table import Table, key
 
 LON, LAT = ("lon", "longitude"), ("lat", "latitude")
+_NAME, _DETAILS = ("name", "site", "site_name", "custom_site_id"), ("vs30", "depth")
 
 
 class Site(NamedTuple):
@@ -98,6 +99,17 @@ def statistic(text: str) -> Kind:
     return quantile(to_number(text))
 
 
+def level_columns(table: Table, is_level: Callable[[str], object]) -> list[int]:
+    """The columns of a curve. One with a damaged heading is among them, to be refused and not dropped."""
+    first = next((k for k, heading in enumerate(table.header) if is_level(heading)), len(table.header))
+    site_columns = (*LON, *LAT, *_NAME, *_DETAILS)
+    return [
+        k
+        for k, heading in enumerate(table.header[first:], start=first)
+        if is_level(heading) or (is_number(table.rows[0].cells[k]) and key(heading) not in site_columns)
+    ]
+
+
 def row_records(
     table: Table,
     origin: Origin,
@@ -107,8 +119,8 @@ def row_records(
 ) -> list[Record]:
     """The records of a table with a site and a curve on each row. `describe` gives its measure and kind."""
     lon, lat = table.require(*LON), table.require(*LAT)
-    name = table.column("name", "site", "site_name", "custom_site_id")
-    details = {label: k for label in ("vs30", "depth") if (k := table.column(label)) is not None}
+    name = table.column(*_NAME)
+    details = {label: k for label in _DETAILS if (k := table.column(label)) is not None}
 
     def points(row: Row) -> tuple[Array, Array]:
         return levels, table.numbers(row, columns)

@@ -9,7 +9,18 @@ import numpy as np
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.formats.numbers import is_number
-from uqctmc.formats.records import LAT, LON, MEAN, Origin, Record, Request, Site, located_site, row_records
+from uqctmc.formats.records import (
+    LAT,
+    LON,
+    MEAN,
+    Origin,
+    Record,
+    Request,
+    Site,
+    level_columns,
+    located_site,
+    row_records,
+)
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.source import open_source
 from uqctmc.formats.table import find_header, has_columns, headings, make_table
@@ -25,7 +36,7 @@ def read_csv(sheet: Sheet, request: Request) -> list[Record] | None:
     if at is None:
         return None
     table = make_table(sheet, headings(sheet, at), at + 1)
-    columns = [k for k, heading in enumerate(table.header) if not heading[:1].isalpha()]
+    columns = level_columns(table, lambda heading: heading and not heading[0].isalpha())
     levels = table.numbers(Row(sheet.rows[at].line, table.header), columns)
     # nshmp-haz writes <output>/config.json and <output>/<measure>/curves.csv.
     folder = request.path.absolute().parent
@@ -37,8 +48,8 @@ def read_csv(sheet: Sheet, request: Request) -> list[Record] | None:
     if not (quantity or request.quantity):
         raise InputError(
             "a USGS table holds rates or one-year probabilities, and no config.json with hazard.valueFormat "
-            'lies beside it to say which. Put the run\'s config.json there, or set `quantity` to "rate" or '
-            '"poe".'
+            'lies beside it to say which. Put the run\'s config.json there, or set quantity = "rate", or '
+            'quantity = "poe" with investigation_time = 1.'
         )
     time = 1.0 if quantity == "poe" else None
     origin = Origin("USGS CSV", request.path, quantity, time, side_files=(config,) if config else ())
