@@ -55,14 +55,14 @@ def coarsest_mesh(process: Process, stops: Array) -> Mesh:
             halt = np.minimum(first, last) / slope + 1 / np.sqrt(repair * slope)
         starting, stopping = np.where(last > first, halt, np.inf), np.where(last < first, halt, np.inf)
         before = np.minimum(np.minimum(near, starting), _EVEN * length)
-        steps = 1 + int(2 * math.log1p(length / typical) + 4 * length / stops[-1])
+        steps = 1 + int(2.4 * math.log1p(length / typical) + 4 * length / stops[-1])
         segments.append((steps, np.full(draws, end), before, np.minimum(stopping, _EVEN * length)))
         near, typical = np.minimum(np.minimum(near, starting) + length, stopping), typical + length
         if end in years:
             near, typical, last_year = np.minimum(near, end - last_year), min(typical, end - last_year), end
     if schedule is not None and shaken:
         end = np.maximum(_calm(process, schedule, stops[-1]), 2 * stops[-1])
-        segments.append((1 + int(2 * math.log1p(1e4 / typical)), end, near, _EVEN * end))
+        segments.append((1 + int(2 * math.log1p(3e3 / typical)), end, near, _EVEN * end))
     return Mesh(*(np.array(column) for column in zip(*segments, strict=True)))
 
 
@@ -75,4 +75,4 @@ def _calm(process: Process, schedule: Schedule, last_stop: float) -> Array:
     undamaged = np.eye(len(rates), 1) * np.ones_like(c)
     life = reach_and_mean_time(lanes.padded(rates), lanes.padded(undamaged))[1][: len(c)]
     with np.errstate(divide="ignore", over="ignore"):
-        return np.min([c * (1e6 * factor) ** (1 / p), last_stop + 12 * life, np.full_like(c, 1e30)], axis=0)
+        return np.min([c * (1e6 * factor) ** (1 / p), last_stop + 7 * life, np.full_like(c, 1e30)], axis=0)

@@ -42,7 +42,8 @@ def stepped_metrics(process: Process, horizons: Array, initial: Array) -> dict[s
     probability = np.concatenate(
         [standing * np.exp(-hazard) * share, initial[-1] - standing * np.expm1(-hazard)], axis=1
     )
-    occupation = np.concatenate([spent / np.cumsum(spent, axis=1)[:, -1:], np.zeros_like(hazard)], axis=1)
+    with np.errstate(invalid="ignore"):
+        occupation = np.concatenate([spent / np.cumsum(spent, axis=1)[:, -1:], np.zeros_like(hazard)], axis=1)
     metrics = horizon_metrics(np.minimum(probability, 1), occupation, np.log(standing) - hazard[:, 0])
     return metrics | {"mean_time_to_collapse": standing * life}
 
@@ -51,6 +52,8 @@ def _converge(process: Process, stops: Array, horizons: Array, start: Array) -> 
     """What `march` gives at the stops, on meshes fine enough for the horizons among them."""
     phases, mesh, m = expand(process), coarsest_mesh(process, stops), len(start)
     tolerance = _LOGNORMAL_TOLERANCE if process.lognormal else _TOLERANCE
+    # Two meshes can agree by chance over a kink, so there they must agree better.
+    rough = np.zeros(process.rates.shape[2], bool) if process.schedule is None else process.schedule.rough()
     wanted = np.repeat(np.isin(stops, horizons), 2 * m + 1)
 
     draws, most = np.arange(process.rates.shape[2]), max(_MOST_STEPS, 32 * mesh.steps.sum())
@@ -64,7 +67,7 @@ def _converge(process: Process, stops: Array, horizons: Array, start: Array) -> 
         error = np.where(fine == coarse, 0, np.nan_to_num(error, nan=2, posinf=2))
         error[:-1][~wanted] = 0
         # A mesh that only just passes shares the answer with the next, so that answers have no jumps.
-        weight = owed * np.clip(4 * (1 - error.max(axis=0)), 0, 1)
+        weight = owed * np.clip(4 * (1 - error.max(axis=0) * np.where(rough[draws], 10, 1)), 0, 1)
         if mesh.steps.sum() >= most:
             fine, weight = np.where(error < 1, fine, np.nan), owed
         answer[:, draws] += weight * np.where(weight > 0, fine, 0)

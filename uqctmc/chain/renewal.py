@@ -27,7 +27,8 @@ def timed_spectral_metrics(process: Process, horizons: Array, initial: Array) ->
     start = lanes.padded(np.repeat(initial[:, None], draws, axis=1))
     s = np.zeros(rates.shape[2])
     for _ in range(_ITERATIONS):
-        mode, averages, in_tail = _mode_at(s, rates, phases, start)
+        with np.errstate(all="ignore"):
+            mode, averages, in_tail = _mode_at(s, rates, phases, start)
         # The slope of s − σ₁(s) is the factor that makes ν·w = 1 over the phases.
         surplus = sum(mode.qsd[:-1] * (averages - mode.right))
         moving = np.abs(mode.sigma1 - s) > 1e-12 * np.abs(s)

@@ -15,6 +15,8 @@ from uqctmc.chain.solver import REASONS, solve_rates
 
 SPECTRAL = ("sigma1", "sigma2", "qsd", "w0", "damaged_fraction_spectral", "rho_spectral", "beta_spectral")
 
+_DEEP_TAIL = -3.1  # The index of a probability of 0.001.
+
 _CHANGING = (
     "sigma1, sigma2, qsd, w0 and the spectral indices are NaN where rates change with time, because the "
     "chain then has no spectrum; the exact beta and rho are unaffected"
@@ -101,6 +103,24 @@ def undefined_reasons(process: Process) -> dict[str, str]:
     elif process.schedule is not None:  # Other draws' rates may change.
         reasons["sigma1"] = f"{_CHANGING}; {_IN_TAIL}" if process.timed_repairs else _CHANGING
     return reasons
+
+
+def cautions(process: Process, initial: Array, beta: Array, rho: Array) -> list[str]:
+    """Where the stated accuracy may not hold, given some draws' indices and a process like theirs."""
+    lines = []
+    lowest = min(np.min(index, initial=0, where=np.isfinite(index)) for index in (beta, rho))
+    if process.lognormal and initial[0] < 1 and lowest < _DEEP_TAIL:
+        lines.append(
+            "Some values of beta or rho are below −3.1 after a damaged start. They rest on the rare, very "
+            "quick repairs of a lognormal law, which are only roughly represented: read them as far below 0, "
+            "without trusting their digits."
+        )
+    if process.schedule is not None and process.schedule.rough().any():
+        lines.append(
+            "Damage rates have kinks or jumps as [timeline] `capacity` changes, so the error may pass 0.01%. "
+            "Lognormal fragilities with the exact integration give smooth rates."
+        )
+    return lines
 
 
 def tolerance(process: Process) -> float:

@@ -47,6 +47,10 @@ class Schedule(NamedTuple):
         factors = np.array([self.hazard, self.capacity, self.repair])
         return (factors == factors[:, :1]).all(axis=(0, 1)) & (self.omori[0] * self.omori[2] == 0)
 
+    def rough(self) -> NDArray[np.bool_]:
+        """Which draws have damage rates with kinks or jumps in capacity, so that their table is full."""
+        return self.nodes[1] == _MOST_NODES
+
     def factors(self, times: Array) -> Array:
         """Hazard, capacity and repair at each time: (time, 3, N)."""
         known = np.stack([self.hazard, self.capacity, self.repair], axis=1)

@@ -1,7 +1,6 @@
 """The one model function: unit cube → inputs → rates → metrics, for one scenario at one site."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from uqctmc.study.repair import RepairTerm
 from uqctmc.study.schema import Aftershocks, Timeline
 from uqctmc.study.values import Use, Value, Values
 from uqctmc.uq.space import InputSpace
+
+_TABULATED_DRAWS = 1024  # At once: each may hold its rates at hundreds of capacities.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,13 @@ class Model:
         return self.metrics(self.space.values(u), spectral, u.shape[1])
 
     def metrics(self, values: Values, spectral: bool = True, draws: int | None = None) -> dict[str, Array]:
+        total = next(map(len, values.values()), 1)
+        if self.timeline and self.timeline.capacity and total > _TABULATED_DRAWS:
+            parts = [
+                self.metrics({name: x[k : k + _TABULATED_DRAWS] for name, x in values.items()}, spectral)
+                for k in range(0, total, _TABULATED_DRAWS)
+            ]
+            return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
         return solve_process(self.process(values, draws), self.horizons, self.initial, spectral)
 
     def process(self, values: Values, draws: int | None = None) -> Process:
@@ -58,7 +66,11 @@ class Model:
             else:
                 timed.append(TimedRepair(i, j, stages))
         self._check(rates)
-        damage = partial(self._damage, values, draws)
+
+        def damage(capacity: Array) -> Array:
+            self._check(found := self._damage(values, draws, capacity))
+            return found
+
         return Process(
             rates, tuple(timed), timing.schedule(self.timeline, self.aftershocks, values, draws, damage)
         )
