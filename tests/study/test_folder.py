@@ -133,7 +133,9 @@ def test_work_is_reused_only_when_nothing_changed(study, solved, monkeypatch, ch
 def test_a_rerun_while_another_process_has_the_result_open(study, solved):
     with run(study.replace(sampling={"n": 8}), out="out") as earlier:
         expected = float(earlier["beta"].sum())
-    script = "import xarray; d = xarray.open_dataset('out/result.nc'); print(); input(); print(float(d.beta.sum()))"
+    script = (
+        "import xarray; d = xarray.open_dataset('out/result.nc'); input('\\n'); print(d.beta.sum().item())"
+    )
     with subprocess.Popen([sys.executable, "-uc", script], stdin=-1, stdout=-1, text=True) as reader:
         reader.stdout.readline()
         assert rerun_matches(study, solved) == CHUNKS

@@ -113,9 +113,8 @@ REASONS = {
     "w0": "qsd, w0 and the spectral indices are NaN where σ₁ is a repeated eigenvalue",
     "rho_spectral": "rho_spectral is infinite where R₀^∞ is 0 or 1, and NaN where σ₁ is repeated",
     "beta_spectral": (
-        "beta_spectral is NaN or infinite where σ₁ is repeated or the approximate survival "
-        "(p₀·w) exp(σ₁t) is 1 or more, as with slow repair and a short horizon, or no way to collapse; "
-        "the exact beta is unaffected"
+        "beta_spectral is NaN or infinite where the approximate survival (p₀·w) exp(σ₁t) reaches 1 "
+        "(as with slow repair and a short horizon) or σ₁ is repeated. The exact beta is unaffected"
     ),
 }
 

@@ -174,7 +174,7 @@ def second_eigenvalue(rates: Array, reached: Array, sigma1: Array) -> Array:
 
 def _second_of_many(rates: Array, reached: Array) -> Array:
     m = len(rates)
-    exits = sum(rates[:, j] for j in range(m + 1))
+    exits = sum(rates.swapaxes(0, 1), np.zeros(reached.shape))
     fastest = exits.max(axis=0)
     T = rates[:, :m].copy()
     T[range(m), range(m)] = np.where(reached > 0, -exits, -4 * fastest)  # Beyond every true eigenvalue.

@@ -188,7 +188,7 @@ def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 # a × b + c in one instruction, on lanes or plain numbers. The compiler may not fuse them by itself:
 # its choice could follow the branches taken, and so the neighbouring draws.
-fma = intrinsic(_fma)
+fma: Any = intrinsic(_fma)
 
 
 def _as_lanes(_: Any, array: Any) -> Any:
@@ -215,4 +215,4 @@ def _as_lanes(_: Any, array: Any) -> Any:
 
 
 # A view by blocks. It does not own the memory, so take it only of an argument from Python.
-as_lanes = intrinsic(_as_lanes)
+as_lanes: Any = intrinsic(_as_lanes)

@@ -13,7 +13,7 @@ _SYMBOLS = {"beta": "β", "rho": "ρ"}
 
 
 def indices(result: xr.DataTree) -> TextTable:
-    summary, rows = result["summary"], []
+    summary, rows = result.children["summary"].to_dataset(), []
     targets = summary["target_probability"].attrs if "target_probability" in summary else {}
     for label, case in _cases(summary):
         for name, symbol in _SYMBOLS.items():
@@ -34,13 +34,15 @@ def indices(result: xr.DataTree) -> TextTable:
 
 def analyses(result: xr.DataTree) -> Iterator[TextTable]:
     if "sobol" in result.children:
+        sobol = result.children["sobol"].to_dataset()
         rows = [
             [*label, symbol, _leading(case["total_order"].sel(metric=name))]
-            for label, case in _cases(result["sobol"])
+            for label, case in _cases(sobol)
             for name, symbol in _SYMBOLS.items()
         ]
-        yield "Inputs that matter most", rows, [*_dims(result["sobol"]), "index", "total Sobol indices"]
+        yield "Inputs that matter most", rows, [*_dims(sobol), "index", "total Sobol indices"]
     if "surrogate" in result.children:
+        surrogate = result.children["surrogate"].to_dataset()
         columns = {
             "chaos Q²": ("chaos_q2", ".5f"),
             "worst error": ("chaos_worst_error", ".2g"),
@@ -53,20 +55,19 @@ def analyses(result: xr.DataTree) -> Iterator[TextTable]:
                 symbol,
                 *(format(case[key].sel(metric=name).item(), style) for key, style in columns.values()),
             ]
-            for label, case in _cases(result["surrogate"])
+            for label, case in _cases(surrogate)
             for name, symbol in _SYMBOLS.items()
         ]
-        title = f"Surrogates against the exact answer. {result['surrogate'].attrs['speed']}"
-        yield title, rows, [*_dims(result["surrogate"]), "index", *columns]
+        title = f"Surrogates against the exact answer. {surrogate.attrs['speed']}"
+        yield title, rows, [*_dims(surrogate), "index", *columns]
 
 
-def _dims(group: xr.DataTree) -> list[str]:
+def _dims(group: xr.Dataset) -> list[str]:
     return [dim for dim in ("scenario", "site") if dim in group.sizes]
 
 
-def _cases(group: xr.DataTree) -> Iterator[tuple[tuple[str, ...], xr.Dataset]]:
-    data, dims = group.to_dataset(), _dims(group)
-    data = data.isel(horizon=int(data["horizon"].values.argmax()))
+def _cases(group: xr.Dataset) -> Iterator[tuple[tuple[str, ...], xr.Dataset]]:
+    data, dims = group.isel(horizon=int(group["horizon"].values.argmax())), _dims(group)
     for label in islice(product(*(data[dim].values.tolist() for dim in dims)), _MOST_CASES):
         yield label, data.sel(dict(zip(dims, label, strict=True)))
 

@@ -13,7 +13,7 @@ from uqctmc.chain.generator import checked_initial
 from uqctmc.errors import InputError, located
 from uqctmc.seismic.curves import SiteHazard
 from uqctmc.study.fragility import read_fragilities
-from uqctmc.study.hazard import Hazards, read_hazards
+from uqctmc.study.hazard import HazardModel, Hazards, read_hazards
 from uqctmc.study.inputs import input_spaces
 from uqctmc.study.model import Model
 from uqctmc.study.parsing import heading
@@ -98,6 +98,7 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
     if unused := [name for name in spec.inputs if name not in used]:
         reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
     uses = tuple({(use.value, use.limit): use for use in reversed(reading.uses) if use.value.names}.values())
+    at_sites: Sequence[HazardModel | None] = hazards.sites or (None,)
     models = [
         Model(
             states=tuple(spec.states),
@@ -113,7 +114,7 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
             uses=uses,
         )
         for space in spaces
-        for hazard in hazards.sites or [None]
+        for hazard in at_sites
     ]
     every_site = spec.hazard is not None and spec.hazard.site == "all"
     sites = tuple(hazard.site for hazard in hazards.sites if every_site and hazard.site)

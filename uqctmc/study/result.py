@@ -6,7 +6,6 @@ import threading
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +39,12 @@ def load_result(path: str | os.PathLike[str]) -> xr.DataTree:
             "this is one, it is damaged, so run the study again."
         ) from None
     found = tree.attrs.get("format_version")
-    if isinstance(found, Integral) and found > FORMAT_VERSION:
+    if isinstance(found, int | np.integer) and found > FORMAT_VERSION:
         fault = (
             f"it is in format {found}, from a newer uqctmc. This version ({__version__}) reads formats up to "
             f"{FORMAT_VERSION}: upgrade uqctmc."
         )
-    elif not isinstance(found, Integral) or "summary" not in tree.children or "beta" not in tree:
+    elif not isinstance(found, int | np.integer) or "summary" not in tree.children or "beta" not in tree:
         fault = "it is not a uqctmc result. Give the result.nc that `uqctmc run` wrote."
     else:
         return tree

@@ -6,10 +6,10 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from numbers import Integral
 from typing import Any
 
 import joblib
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from uqctmc._version import __version__
@@ -82,7 +82,7 @@ class _ClusterWorkers(Workers):
 def start_workers(jobs: int | None, scheduler: str | None, observer: Observer) -> Iterator[Workers]:
     if jobs is None or jobs == -1:
         jobs = joblib.cpu_count()
-    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not 1 <= jobs <= 1024:
+    if isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or not 1 <= jobs <= 1024:
         raise InputError(
             f"jobs is {jobs!r}. Give a whole number from 1 to 1,024, or leave it out for every core."
         )
@@ -101,7 +101,7 @@ def _connect(address: str, observer: Observer) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "a scheduler needs Dask, which comes with the extra uqctmc[cluster]. In the project's folder, run: "
+            "a scheduler needs Dask, which comes with the extra uqctmc[cluster]. In a clone, run: "
             'pip install ".[cluster]"'
         ) from None
     try:
