@@ -66,11 +66,21 @@ def test_a_percentile_is_expanded_in_z(low, high, family):
     assert_allclose(line / line[2], [-2, 0, 1], atol=1e-9)
 
 
-def test_levels_get_a_complete_orthonormal_set():
+def test_a_choice_gets_a_complete_orthonormal_set():
     rng = np.random.default_rng(0)
-    weights = rng.dirichlet(np.ones(25))
-    table = np.vstack([np.ones(25), level_axis(np.arange(24.0), weights, rng.lognormal(size=25)).table])
-    assert_allclose(table * weights @ table.T, np.eye(25), atol=1e-12)
+    choice = law("choice", values=list(rng.lognormal(size=25)), weights=list(rng.random(25)))
+    rows = polynomials(choice, np.array(choice.values), 24)
+    assert_allclose(rows * choice.weights @ rows.T, np.eye(25), atol=1e-12)
+
+
+def test_many_levels_get_the_few_functions_that_span_their_effects():
+    rng = np.random.default_rng(0)
+    weights, effects = rng.dirichlet(np.ones(100)), 5 + rng.normal(size=(8, 3)) @ rng.normal(size=(3, 100))
+    axis = level_axis(np.arange(99.0), weights, np.vstack([effects, np.full(100, np.inf)]), 1, 1)
+    rows = np.vstack([np.ones(100), axis.table])
+    assert_allclose(rows * weights @ rows.T, np.eye(4), atol=1e-12)
+    assert_allclose(effects * weights @ rows.T @ rows, effects)
+    assert level_axis(np.arange(99.0), weights, np.full((2, 100), np.nan), 1, 1).degree == 0
 
 
 def test_inputs_that_cannot_be_made_independent_are_refused():

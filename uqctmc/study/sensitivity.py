@@ -1,6 +1,5 @@
 """The `[sensitivity]` analysis: Sobol indices of β, ρ, F and R₀ by sampling the model."""
 
-import time
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -38,11 +37,10 @@ def check(study: Study, cases: Cases) -> None:
             raise InputError(f"`n` is above the limit of {MAX_BASE_POINTS:,} base points. Lower it.")
         count = len(study_factors(cases)[0])
         cells = len(INDEXED) * len(study.spec.horizons) * (count + 2) * (1 + second_order * count)
-        check_memory(24 * cells * (len(cases.models) + n // 1024), "Lower `n`, or put inputs in groups.")
+        check_memory(40 * cells * (len(cases.models) + n // 1024), "Lower `n`, or put inputs in groups.")
 
 
 def analyse(context: Context) -> xr.Dataset | None:
-    started = time.perf_counter()
     cases = context.cases
     named = announced_factors(context, "[sensitivity]")
     if not named:
@@ -79,7 +77,6 @@ def analyse(context: Context) -> xr.Dataset | None:
         scrambles=sobol.SCRAMBLES,
         confidence=sobol.CONFIDENCE,
         evaluations=n * matrices,
-        seconds=time.perf_counter() - started,
     )
 
 

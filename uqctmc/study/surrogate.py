@@ -1,7 +1,6 @@
 """The `[surrogate]` analysis: a chaos expansion and the spectral approximation, against the exact answer."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -71,7 +70,6 @@ def check(study: Study, cases: Cases) -> None:
 
 
 def analyse(context: Context) -> xr.Dataset | None:
-    started = time.perf_counter()
     cases = context.cases
     named = announced_factors(context, "[surrogate]")
     if not named:
@@ -110,7 +108,6 @@ def analyse(context: Context) -> xr.Dataset | None:
         **{f"{route}_seconds": cost for route, cost in seconds.items()},
         speed=_speed(seconds["exact"], seconds["chaos"]),
         warnings="\n".join(context.warnings[earlier:]),
-        seconds=time.perf_counter() - started,
     )
 
 
@@ -121,7 +118,8 @@ def _training_points(study: Study) -> int:
 
 
 def _dataset(fitted: Fitted, kept: int) -> xr.Dataset:
-    exact = fitted.routes["exact"]
+    exact, first, total = fitted.routes["exact"], fitted.indices.first, fitted.indices.total
+    margin = np.maximum(first.margin, total.margin)
     variables = {
         route: by_output(values[:, :kept].copy(), f"value from {_ROUTES[route]}", "point")
         for route, values in fitted.routes.items()
@@ -138,9 +136,10 @@ def _dataset(fitted: Fitted, kept: int) -> xr.Dataset:
             "chaos_loo": by_output(
                 fitted.loo, "leave-one-out mean squared error, as a share of the variance"
             ),
-            "first_order": by_output(fitted.first, f"{ORDERS['first_order']} of the surrogate", "factor"),
-            "total_order": by_output(fitted.total, f"{ORDERS['total_order']} of the surrogate", "factor"),
-            "reason": reason_variable(fitted.reasons),
+            "first_order": by_output(first.value, f"{ORDERS['first_order']} of the surrogate", "factor"),
+            "total_order": by_output(total.value, f"{ORDERS['total_order']} of the surrogate", "factor"),
+            "sampling_margin": by_output(margin, "95% margin from sampling the surrogate", "factor"),
+            "reason": reason_variable(fitted.indices.reasons),
         }
     )
 
@@ -164,10 +163,10 @@ def _errors(exact: Array, approximate: Array) -> list[float]:
 def _hidden_variance(fitted: Fitted) -> Array:
     """For each output, the share of the variance in the coefficients that the fresh points do not show."""
     variance = fitted.expansion.variance
-    hidden = np.zeros(len(fitted.reasons))
+    hidden = np.zeros(len(fitted.indices.reasons))
     with np.errstate(invalid="ignore", divide="ignore"):
         hidden[: len(variance)] = 1 - fitted.routes["chaos"][: len(variance)].var(axis=1) / variance
-    return np.where(np.array(fitted.reasons) == "", hidden, 0)
+    return np.where(np.array(fitted.indices.reasons) == "", hidden, 0)
 
 
 def _warn_of_fit(context: Context, n: int, q2: Array, hidden: Array, missed: list[tuple[Any, ...]]) -> None:

@@ -24,7 +24,8 @@ from uqctmc.uq.distributions import Choice, Continuous
 FITTED = INDEXED[:2]
 _SPECTRAL = ("beta_spectral", "rho_spectral")
 _SURROGATE_EVALUATIONS = 2**17
-_LEVEL_TOLERANCE = 0.05
+_SETTINGS = 8  # of the other inputs, at which each hazard branch is solved to learn its effect
+_LEVEL_TOLERANCE = 0.05  # of the variance, for the mean squared error at one level
 
 
 class Task(NamedTuple):
@@ -49,9 +50,7 @@ class Fitted:
     expansion: Expansion
     routes: dict[str, Array]  # exact, chaos and spectral, on the fresh points
     loo: Array
-    first: Array
-    total: Array
-    reasons: list[str]
+    indices: sobol.Indices  # their margins are for the sampling of F and R₀, not for the fit
     missed: list[tuple[float, str, float]]  # weight, input and value of each level that is fitted badly
     seconds: dict[str, float]
 
@@ -72,7 +71,7 @@ def unexplained(exact: Array, approximate: Array) -> Array:
 
 def fit_case(task: Task) -> Fitted:
     model, space = task.model, task.model.space
-    special_axes, levels = _hazard_axis(model)
+    special_axes, levels = _hazard_axis(model, task.training)
     for name, law in space.uncertain.items():
         if isinstance(law, Choice):
             levels[name] = Levels(np.array(law.values), np.array(law.weights))
@@ -91,16 +90,16 @@ def fit_case(task: Task) -> Fitted:
         "chaos": with_probabilities(expansion(fresh)),
         "spectral": with_probabilities(spectral),
     }
-    first, total, reasons = _indices(task, expansion, exact)
+    seconds = _costs(model, expansion, fresh) if task.timed else {}
+    if seconds and np.isnan(spectral).all():
+        seconds["spectral"] = math.nan
     return Fitted(
         expansion,
         routes,
         unexplained(known, with_probabilities(left_out)),
-        first,
-        total,
-        reasons,
+        _indices(task, expansion, exact),
         _missed_levels(model, expansion, fresh, levels, exact[:half]),
-        _costs(model, expansion, fresh) if task.timed else {},
+        seconds,
     )
 
 
@@ -116,7 +115,7 @@ def _training_set(model: Model, basis: Basis, design: Design) -> tuple[Values, A
     return values, outputs
 
 
-def _hazard_axis(model: Model) -> tuple[dict[str, Axis], dict[str, Levels]]:
+def _hazard_axis(model: Model, training: Design) -> tuple[dict[str, Axis], dict[str, Levels]]:
     """The axis of the input that picks the hazard curve, if just one does, and its levels if it has any."""
     hazard, space = model.hazard, model.space
     if hazard is None or hazard.table is None or hazard.percentile is None:
@@ -137,38 +136,47 @@ def _hazard_axis(model: Model) -> tuple[dict[str, Axis], dict[str, Levels]]:
     levels = Levels(law.ppf(below[:-1] + weights / 2)[kept], weights[kept])
     if sum(name in use.value.names for use in model.uses) > 1:
         return {}, {name: levels}
-    # The branches' effects are nearly in line with the β that each gives at the other inputs' medians.
-    central = {other: np.repeat(x, kept.sum()) for other, x in model.central().items()}
-    scores = model_outputs(model, central | {name: levels.values}, ["beta"])[np.argmax(model.horizons)]
-    if not np.isfinite(scores).all() or np.ptp(scores) < 1e-6:
-        scores = levels.values
-    return {name: level_axis(cumulative[kept][:-1], levels.weights, scores, scale, 100)}, {name: levels}
+    others = space.values(training.points(0, _SETTINGS))
+    effects = model_outputs(model, _at_levels(others, name, levels, _SETTINGS), FITTED)
+    effects = (
+        effects.reshape(-1, len(levels.values), _SETTINGS).swapaxes(1, 2).reshape(-1, len(levels.values))
+    )
+    return {name: level_axis(cumulative[kept][:-1], levels.weights, effects, scale, 100)}, {name: levels}
 
 
-def _indices(task: Task, expansion: Expansion, exact: Array) -> tuple[Array, Array, list[str]]:
+def _at_levels(others: Values, name: str, levels: Levels, each: int) -> Values:
+    """Each level in turn, with the first `each` draws of the other inputs."""
+    values = {other: np.tile(x[:each], len(levels.values)) for other, x in others.items()}
+    return values | {name: np.repeat(levels.values, each)}
+
+
+def _indices(task: Task, expansion: Expansion, exact: Array) -> sobol.Indices:
     """Those of β and ρ from the coefficients, and those of F and R₀ by sampling the surrogate."""
     space = task.model.space
     axis = {space.columns.index(name): i for i, name in enumerate(expansion.basis.laws)}
-    first, total = expansion.indices([[axis[i] for i in axes if i in axis] for axes in task.factors.values()])
+    from_terms = expansion.indices([[axis[i] for i in axes if i in axis] for axes in task.factors.values()])
     [sampled] = sobol.sobol_indices(
         [sobol.Problem(lambda u: ndtr(-expansion(space.values(u))), active_axes(space, task.factors))],
         len(space.columns),
         max(_SURROGATE_EVALUATIONS // (len(task.factors) + 2), 8192),
         task.training.seed,
     )
-    first, total = np.concatenate([first, sampled.first.value]), np.concatenate([total, sampled.total.value])
+    first, total = (
+        sobol.Estimate(*np.concatenate([[value, np.zeros_like(value)], estimate], axis=1))
+        for value, estimate in zip(from_terms, (sampled.first, sampled.total), strict=True)
+    )
     half = len(exact) // 2
     reasons = sobol.why_undefined(exact.min(axis=1), exact.max(axis=1))
-    for i in np.flatnonzero(np.isnan(total[:, 0])):
+    for i in np.flatnonzero(np.isnan(total.value[:, 0])):
         if np.isnan(expansion.coefficients[i % half, 0]):
             own = (
                 sobol.NOT_FINITE if i < half else "it follows from an index that is NaN or infinite at times"
             )
             reasons[i] = reasons[i] or own
         reasons[i] = reasons[i] or "the surrogate found no way in which it varies"
-    undefined = np.array(reasons) != ""
-    first[undefined] = total[undefined] = np.nan
-    return first, total, reasons
+    for part in *first, *total:
+        part[np.array(reasons) != ""] = np.nan
+    return sobol.Indices(first, total, None, reasons)
 
 
 def _missed_levels(
@@ -178,8 +186,7 @@ def _missed_levels(
     missed = []
     for name, (values, weights) in levels.items():
         each = int(np.clip(exact.shape[1] // len(values), 4, 64))
-        probes = {other: np.tile(x[:each], len(values)) for other, x in fresh.items()}
-        probes[name] = np.repeat(values, each)
+        probes = _at_levels(fresh, name, levels[name], each)
         truth, guess = model_outputs(model, probes, FITTED), expansion(probes)
         with np.errstate(invalid="ignore"):
             squares = np.where(truth == guess, 0, truth - guess).reshape(len(truth), -1, each) ** 2

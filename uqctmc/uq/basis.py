@@ -5,7 +5,8 @@
     a percentile p                 z = Φ⁻¹(p / 100)   Hermite
     gamma, weibull, beta           its normal score   Hermite
     correlated inputs              their normal scores, made independent; Hermite
-    a few levels                   the level's score  built for the levels, and complete on them
+    choice                         the value          built for the law, and complete on its values
+    many levels                    the level          the principal components of their effects
 
 chaospy gives the Hermite and Legendre recurrences. A truncated law gets polynomials of its own.
 """
@@ -150,20 +151,26 @@ def percentile_axis(law: Continuous, scale: float = 1.0) -> Axis:
     return _built(Axis("probit", "", scale), law)
 
 
-def level_axis(edges: Array, weights: Array, scores: Array, scale: float = 1.0, width: float = 1.0) -> Axis:
+def level_axis(edges: Array, weights: Array, effects: Array, scale: float, width: float) -> Axis:
     """The axis of an input that acts only through the interval in which scale × value / width falls.
 
-    The polynomials are in the levels' scores: the closer these follow the effects, the fewer are needed.
+    `effects` (rows, levels) are outputs seen at every level. Their principal components stand in for
+    polynomials, so that a few terms serve for many levels, in whatever order those come.
     """
-    x = scores / (abs(scores).max() or 1)
-    _, _, table = _lanczos(x - weights @ x, weights, _BOUNDED_DEGREE)
-    return Axis("levels", "discrete", scale, width=width, edges=edges.tolist(), table=table.tolist())
+    effects = effects[np.isfinite(effects).all(axis=1)]
+    roots = np.sqrt(weights)
+    _, sizes, modes = np.linalg.svd((effects - effects @ weights[:, None]) * roots, full_matrices=False)
+    table = modes[sizes > 1e-9 * abs(effects).max(initial=0)][:_BOUNDED_DEGREE] / roots
+    return Axis(
+        "levels", "principal components", scale, width=width, edges=edges.tolist(), table=table.tolist()
+    )
 
 
 def _usual_axis(law: Distribution) -> Axis:
     if isinstance(law, Choice):
-        values = np.array(law.values)
-        return level_axis(values[:-1], np.array(law.weights), values)
+        weights, x = np.array(law.weights), np.array(law.values) / (max(map(abs, law.support)) or 1)
+        _, _, table = _lanczos(x - weights @ x, weights, _BOUNDED_DEGREE)
+        return Axis("levels", "built for the law", edges=list(law.values[:-1]), table=table.tolist())
     if law.name in ("gamma", "weibull", "beta"):
         return _classical("score", "Hermite")
     transform: Any = "log" if law.name.startswith("log") else "linear"

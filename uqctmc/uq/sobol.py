@@ -3,6 +3,9 @@
 The estimators are SALib's (Saltelli 2010, and Jansen's for totals). They are applied block by block, so
 memory does not grow with n. The base points are several independent scrambles of the Sobol sequence, and
 the confidence limits come from a jackknife over the scrambles.
+
+Each index is divided by the variance of the two matrices that share the factor (first order) or all the rest
+(total), not of A and B. A rare large output then moves both sides of the ratio alike.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -56,13 +59,14 @@ class Indices:
 
 
 class _Block(NamedTuple):
-    """What is kept of a block's outputs. `indices` is (outputs, first and total and pairs, factors)."""
+    """What is kept of a block's outputs."""
 
     low: Array
     high: Array
     mean: Array
     std: Array
-    indices: Array
+    indices: Array  # (outputs, first and total and pairs, factors), as shares of std²
+    variances: Array  # what each index is to be divided by, likewise
 
 
 def base_points(n: int) -> int:
@@ -119,11 +123,11 @@ def _block(task: tuple[Problem, Design, int, int, bool]) -> _Block:
     active = [i for i, axes in enumerate(factors) if len(axes)]
     y = _outputs(function, [factors[i] for i in active], design.points(start, stop), second_order)
     low, high = y.min(axis=(1, 2)), y.max(axis=(1, 2))
-    mean, std = np.zeros((2, len(y)))
+    mean, std = y[:, 0, 0].copy(), np.zeros(len(y))
     indices = np.zeros((len(y), 2 + second_order * len(factors), len(factors)))
+    variances = np.ones_like(indices)
 
     # SALib would give zeros for what is not finite or has a tiny variance, so it sees standard scores only.
-    mean[np.isfinite(y[:, 0, 0])] = y[np.isfinite(y[:, 0, 0]), 0, 0]
     base_reasons = why_undefined(y[:, :2].min(axis=(1, 2)), y[:, :2].max(axis=(1, 2)))
     good = (np.array(base_reasons) == "") & np.isfinite(low) & np.isfinite(high)
     if good.any():
@@ -134,13 +138,15 @@ def _block(task: tuple[Problem, Design, int, int, bool]) -> _Block:
         y -= centre[:, None, None]
         y /= spread[:, None, None]
         a, b, *mixed = y.transpose(1, 2, 0)
-        for i, ab in zip(active, mixed, strict=False):
+        square_a, square_b, *squares = np.einsum("omn,omn->mo", y, y) / y.shape[2]
+        for i, ab, square in zip(active, mixed, squares, strict=False):
+            variances[good, 0, i], variances[good, 1, i] = (square_b + square) / 2, (square_a + square) / 2
             indices[good, 0, i] = salib.first_order(a, ab, b)
             indices[good, 1, i] = salib.total_order(a, ab, b)
         for (j, one), (k, other) in combinations(enumerate(active), 2) if second_order else ():
             pair = salib.second_order(a, mixed[j], mixed[k], mixed[len(active) + j], b)
             indices[good, 2 + one, other] = indices[good, 2 + other, one] = pair
-    return _Block(low, high, mean, std, indices)
+    return _Block(low, high, mean, std, indices, variances)
 
 
 def _outputs(
@@ -162,7 +168,7 @@ def _outputs(
 
 
 def _pool(blocks: list[_Block], factors: Sequence[Sequence[int]]) -> Indices:
-    low, high, mean, std, indices = (np.array(part) for part in zip(*blocks, strict=True))
+    low, high, mean, std, indices, variances = (np.array(part) for part in zip(*blocks, strict=True))
     low, high = low.min(axis=0), high.max(axis=0)
     reasons = np.array(why_undefined(low, high), dtype=object)
 
@@ -173,7 +179,7 @@ def _pool(blocks: list[_Block], factors: Sequence[Sequence[int]]) -> Indices:
         within = (std / (high - low)) ** 2
         between = ((mean - mean.mean(axis=0)) / (high - low)) ** 2
         parts = by_scramble(indices * within[..., None, None])
-        whole = by_scramble(within + between)[..., None, None]
+        whole = by_scramble(variances * within[..., None, None] + between[..., None, None])
         value = parts.sum(axis=0) / whole.sum(axis=0)
         left_out = (parts.sum(axis=0) - parts) / (whole.sum(axis=0) - whole)
         error = np.sqrt((SCRAMBLES - 1) * left_out.var(axis=0))
