@@ -41,9 +41,7 @@ def show_vector_share() -> None:
             name: sum(name in line and "sd\t" not in line for line in lines) for name in ("zmm", "ymm", ".2d")
         }
         widest = max(widths, key=widths.__getitem__)
-        print(
-            f"{kernel.__name__}: {widths[widest]} of {len(lines)} arithmetic instructions are vectors ({widest})"
-        )
+        print(f"{kernel.__name__}: {widths[widest]} of {len(lines)} arithmetic instructions use {widest}")
 
 
 with tempfile.TemporaryDirectory() as folder:
@@ -54,9 +52,7 @@ with tempfile.TemporaryDirectory() as folder:
     ]
     cold, said = command(*demo[0])
     warm, again = zip(*(command(*run) for run in demo), strict=True)
-    print(
-        f"First run: {cold:.1f} s, of which compiling {cold - warm[0]:.1f} s (target 30 s); it said so: {said}"
-    )
+    print(f"First run: {cold:.1f} s, {cold - warm[0]:.1f} s of it compiling (target 30 s); said so: {said}")
     print(f"Both demo studies after that: {sum(warm):.1f} s (target 20 s); compiled again: {any(again)}")
     os.environ["NUMBA_CACHE_DIR"] = f"{folder}/second"
     show_vector_share()

@@ -30,7 +30,7 @@ def test_against_numpy(monkeypatch, n, most):
         ]
     )
     found = describe(values)
-    assert_array_equal(found.count, np.sum(~np.isnan(values), axis=1))
+    assert_array_equal(found.defined, np.sum(~np.isnan(values), axis=1))
     assert_allclose(found.percentiles, np.nanpercentile(values, PERCENTILES, axis=1), rtol=1e-12)
     assert_allclose(found.mean, np.nanmean(values, axis=1), rtol=1e-12)
     assert_allclose(found.std, np.nanstd(values, axis=1, ddof=1), rtol=1e-7, atol=1e-16)

@@ -13,7 +13,8 @@ import numba
 from numba.core import event
 from platformdirs import user_cache_path
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_CONFIG: Any = numba.config  # It makes its attributes at run time.
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -21,16 +22,17 @@ def kernel(function: Callable[..., Any]) -> Any:
     folder = _cache_folder()
     if folder is None:
         return numba.njit(**_OPTIONS)(function)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    previous, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        _CONFIG.CACHE_DIR = previous
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. LLVM inlines it into them."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=True, **options)(function)
 
 
 @contextmanager
@@ -70,8 +72,8 @@ def _cache_folder() -> Path | None:
 
 
 def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR) / "uqctmc"
+    if _CONFIG.CACHE_DIR:
+        yield Path(_CONFIG.CACHE_DIR) / "uqctmc"
     with suppress(OSError, RuntimeError):
         yield user_cache_path("uqctmc")
     if hasattr(os, "getuid"):

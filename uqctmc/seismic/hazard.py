@@ -95,7 +95,7 @@ def _check_order(percentiles: Sequence[float], log_im: Array, table: Array) -> N
     if not (known[:, :-1] & known[:, 1:]).any(axis=0).all() or not known.all(axis=0).any():
         raise InputError("the percentile curves share no intensity. Give curves that overlap.")
     for level, column in enumerate(table.T):
-        for low, high in pairwise(np.flatnonzero(known[:, level])):
+        for low, high in pairwise(np.flatnonzero(known[:, level]).tolist()):
             if column[low] > column[high] + 1e-9:
                 raise InputError(
                     f"the percentile curves are out of order: at intensity {math.exp(log_im[level]):g}, "

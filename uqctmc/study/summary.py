@@ -65,8 +65,8 @@ def _statistics(samples: Samples, task: tuple[int, slice]) -> Array:
     found = describe(partial(samples.rows, case, rows), rows.stop - rows.start, PERCENTILES)
     certain = not samples.cases.models[case].space.uncertain
     std = np.where(certain & np.isfinite(found.mean), 0, found.std)
-    error = std / np.sqrt(np.maximum(found.count, 1))
-    return np.transpose([found.mean, std, *found.percentiles, error, samples.design.n - found.count])
+    error = std / np.sqrt(np.maximum(found.defined, 1))
+    return np.transpose([found.mean, std, *found.percentiles, error, samples.design.n - found.defined])
 
 
 def _predictive(samples: Samples, statistics: dict[str, Array]) -> dict[str, tuple[Array, str]]:

@@ -24,7 +24,7 @@ _MOST_GATHERED = 2**17  # In one bin of one row. A fuller bin gets a histogram o
 class Statistics(NamedTuple):
     """Of each row, leaving out NaN. An infinite value counts, so it can make the mean infinite."""
 
-    count: Array
+    defined: Array  # How many values are not NaN.
     mean: Array
     std: Array
     percentiles: Array  # (percentile, row), interpolated as NumPy does.
