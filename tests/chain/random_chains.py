@@ -1,9 +1,34 @@
-"""Seeded chains like those of real studies, and well beyond them."""
+"""A few fixed chains, and seeded ones like those of real studies, and well beyond them."""
 
 import numpy as np
 
 from uqctmc.chain.process import Process, Stage, TimedRepair
 from uqctmc.chain.schedule import make_schedule
+
+
+def generator(rates):
+    rates = np.array(rates, dtype=float)
+    return rates - np.diag(rates.sum(axis=1))
+
+
+def three_states(damage, direct, onward, repair):
+    return generator([[0, damage, direct], [repair, 0, onward], [0, 0, 0]])
+
+
+def five_states(scale):
+    damage = [
+        [0, 0.06, 0.02, 0.006, 0.002],
+        [0, 0, 0.04, 0.01, 0.004],
+        [0, 0, 0, 0.03, 0.01],
+        [0, 0, 0, 0, 0.05],
+    ]
+    rates = scale * np.array([*damage, [0] * 5])
+    rates[1:4, 0] = 25, 8, 2
+    return generator(rates)
+
+
+BRACED = three_states(0.052963, 0.0034414, 0.0071084, 365 * np.log(2) / 30)
+RARE = three_states(1e-4, 1e-9, 1e-2, 10)
 
 
 def log_uniform(rng, low, high, size=None):

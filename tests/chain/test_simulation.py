@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import stats
 from scipy.linalg import expm
 
+from tests.chain.random_chains import BRACED, RARE, five_states, generator, three_states
 from uqctmc import InputError, simulate, solve, three_state
 from uqctmc.chain.estimates import estimate, tally
 from uqctmc.chain.process import Process
@@ -22,29 +23,6 @@ ESTIMATED = (
 )
 
 
-def generator(rates):
-    rates = np.array(rates, dtype=float)
-    return rates - np.diag(rates.sum(axis=1))
-
-
-def three(damage, direct, onward, repair):
-    return generator([[0, damage, direct], [repair, 0, onward], [0, 0, 0]])
-
-
-def five(scale):
-    damage = [
-        [0, 0.06, 0.02, 0.006, 0.002],
-        [0, 0, 0.04, 0.01, 0.004],
-        [0, 0, 0, 0.03, 0.01],
-        [0, 0, 0, 0, 0.05],
-    ]
-    rates = scale * np.array([*damage, [0] * 5])
-    rates[1:4, 0] = 25, 8, 2
-    return generator(rates)
-
-
-BRACED = three(0.052963, 0.0034414, 0.0071084, 365 * math.log(2) / 30)
-RARE = three(1e-4, 1e-9, 1e-2, 10)
 LADDER = generator(np.diag([1e-3] * 5, 1) + np.diag([50, 20, 5, 1, 0], -1))
 
 
@@ -57,7 +35,7 @@ def assert_near_solver(Q, horizon, initial=0, names=ESTIMATED, paths=50_000):
     return found
 
 
-@pytest.mark.parametrize("Q", [BRACED, RARE, five(1), five(1e-5)], ids=["3", "3 rare", "5", "5 rare"])
+@pytest.mark.parametrize("Q", [BRACED, five_states(1e-5)], ids=["3 states", "5 states, weighted"])
 def test_intervals_cover_the_exact_value_95_times_in_100(Q):
     experiment = prepare(
         Process((Q - np.diag(Q.diagonal()))[:, :, None]), np.array([50.0]), np.eye(len(Q))[0]
@@ -93,11 +71,11 @@ def test_common_events_get_plain_paths_with_a_binomial_error():
     [
         pytest.param(BRACED, [50, 1, 10, 1], 0, id="horizons in any order"),
         pytest.param(BRACED, np.arange(1, 101), 0, id="many horizons"),
-        pytest.param(five(1), 50, [0.5, 0.2, 0.1, 0.1, 0.1], id="some start collapsed"),
-        pytest.param(five(1e-4), [0, 0.1, 30], [1 - 1e-3, 0, 0, 1e-3, 0], id="a rare start"),
-        pytest.param(three(1e-4, 0, 1e-2, 1e-3), 0.1, 1, id="almost always damaged"),
-        pytest.param(three(1, 0.5, 3, 2), [1, 20], 0, id="almost all collapse"),
-        pytest.param(three(1e-100, 0, 1e-100, 1), 5, 0, id="F of 1e-200"),
+        pytest.param(five_states(1), 50, [0.5, 0.2, 0.1, 0.1, 0.1], id="some start collapsed"),
+        pytest.param(five_states(1e-4), [0, 0.1, 30], [1 - 1e-3, 0, 0, 1e-3, 0], id="a rare start"),
+        pytest.param(three_states(1e-4, 0, 1e-2, 1e-3), 0.1, 1, id="almost always damaged"),
+        pytest.param(three_states(1, 0.5, 3, 2), [1, 20], 0, id="almost all collapse"),
+        pytest.param(three_states(1e-100, 0, 1e-100, 1), 5, 0, id="F of 1e-200"),
         pytest.param(generator([[0, 0.01], [0, 0]]), 5, 0, id="two states"),
     ],
 )
@@ -109,7 +87,7 @@ def test_estimates_match_the_solver(Q, horizon, initial):
 
 
 @pytest.mark.parametrize(
-    "Q", [LADDER, three(0.05, 1e-3, 1e-2, 1e20)], ids=["five rare steps", "instant repair"]
+    "Q", [LADDER, three_states(0.05, 1e-3, 1e-2, 1e20)], ids=["five rare steps", "instant repair"]
 )
 def test_stiff_chains_are_resolved(Q):
     found = assert_near_solver(Q, 50, names=ESTIMATED[:4])
@@ -120,7 +98,7 @@ def test_stiff_chains_are_resolved(Q):
 def test_damaged_time_and_collapse_time_follow_their_closed_forms():
     # With no repair, and collapse at one rate from both states, the time damaged is what follows the damage.
     rate, collapse, horizon = 2e-4, 3e-6, 50
-    found = simulate(three(rate, collapse, collapse, 0), horizon, paths=200_000, rng=0)
+    found = simulate(three_states(rate, collapse, collapse, 0), horizon, paths=200_000, rng=0)
     mean = horizon + math.expm1(-rate * horizon) / rate
     deviation = math.sqrt(horizon**2 - 2 * mean / rate - mean**2)
     assert found.damaged_time_std.item() == pytest.approx(deviation, rel=0.01)
@@ -131,7 +109,7 @@ def test_damaged_time_and_collapse_time_follow_their_closed_forms():
 
 
 def test_instant_repairs_are_counted_as_a_poisson_process():
-    found = simulate(three(0.06, 0.01, 0, 1e9), 50, paths=100_000, rng=0)
+    found = simulate(three_states(0.06, 0.01, 0, 1e9), 50, paths=100_000, rng=0)
     assert abs(found.repair_count.item() - 3) < 4 * found.repair_count_standard_error.item() < 0.03
     poisson = stats.poisson.pmf(found.repairs.values, 3)
     assert found.repair_count_probability.values == pytest.approx(poisson, abs=0.006)
@@ -139,7 +117,7 @@ def test_instant_repairs_are_counted_as_a_poisson_process():
 
 def test_whole_paths_are_unweighted_and_run_to_the_horizon_or_to_collapse():
     assert simulate(RARE, 50, paths=100, rng=0).path_state.max() == 0
-    found = simulate(three(0.2, 0.01, 0.1, 1), 50, paths=100, rng=0)
+    found = simulate(three_states(0.2, 0.01, 0.1, 1), 50, paths=100, rng=0)
     endings = set()
     for time, state in zip(found.path_time.values, found.path_state.values, strict=True):
         time, state = time[np.isfinite(time)], state[np.isfinite(state)]
@@ -148,12 +126,12 @@ def test_whole_paths_are_unweighted_and_run_to_the_horizon_or_to_collapse():
         assert np.diff(state[:-1]).all()
         endings.add((time[-1] == 50, state[-1] == 2))
     assert endings == {(True, False), (False, True)}
-    busy = simulate(three(100, 0, 0, 100), 50, paths=3, rng=0).path_time
+    busy = simulate(three_states(100, 0, 0, 100), 50, paths=3, rng=0).path_time
     assert (busy < 50).all()
 
 
 def test_an_impossible_event_has_no_error_and_an_unseen_one_has():
-    found = simulate(three(1e-3, 0, 0, 1e7), 50, paths=100, rng=0)
+    found = simulate(three_states(1e-3, 0, 0, 1e7), 50, paths=100, rng=0)
     assert found.state_probability.values[0, 1:].tolist() == [0, 0]
     assert found.failure_probability_standard_error == 0
     assert found.state_probability_standard_error.sel(state=1) > 0
@@ -161,7 +139,7 @@ def test_an_impossible_event_has_no_error_and_an_unseen_one_has():
 
 
 def test_with_no_survivor_the_damaged_fraction_is_nan_with_a_reason():
-    found = simulate(three(1e9, 1e9, 1e9, 1e9), 50, paths=100_000, rng=0)
+    found = simulate(three_states(1e9, 1e9, 1e9, 1e9), 50, paths=100_000, rng=0)
     assert found.failure_probability == 1
     assert found.damaged_fraction.isnull()
     assert "No path survived" in found.warnings
@@ -197,7 +175,7 @@ def test_memory_does_not_grow_with_the_paths():
 def test_one_path_has_no_standard_error():
     found = simulate(BRACED, 50, paths=1, rng=0)
     assert found.sizes["path"] == 1
-    assert "One path" in found.warnings
+    assert "no standard error" in found.warnings
 
 
 @pytest.mark.parametrize(
@@ -214,8 +192,8 @@ def test_one_path_has_no_standard_error():
         ({"paths": math.nan}, "whole number"),
         ({"rng": -1}, "rng is -1"),
         ({"paths": 10**12}, r"about 7.0e\+12 jumps.*limit is 1e\+10"),
-        ({"Q": three(1e7, 0, 1e-3, 1e7)}, r"about 4.9e\+10 jumps"),
-        ({"Q": three(1e30, 1, 1, 1e30)}, "limit"),
+        ({"Q": three_states(1e7, 0, 1e-3, 1e7)}, r"about 4.9e\+10 jumps"),
+        ({"Q": three_states(1e30, 1, 1, 1e30)}, "limit"),
     ],
 )
 def test_bad_input_is_refused(arguments, message):

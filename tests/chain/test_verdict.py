@@ -132,3 +132,15 @@ def test_beta_is_tested_where_f_rounds_to_one():
     assert (compared(process, exact, 20_000).outcome == "agrees").all()
     exact[2] *= 1.03
     assert compared(process, exact, 20_000).outcome[2, 0] == "disagrees"
+
+
+def test_a_route_through_an_unseen_early_repair_raises_no_false_alarm():
+    # The repaired building is by far the likelier to collapse, and one repair in 50,000 ends in time.
+    rates = np.zeros((4, 4, 1))
+    rates[0, 3], rates[1, 2], rates[2, 3] = 1, 1e-9, 10
+    process = Process(rates, (TimedRepair(1, 0, (Stage(np.array([1.0]), np.array([0.56])),)),))
+    horizons, initial = np.array([0.1]), np.eye(4)[1]
+    experiment, exact = prepare(process, horizons, initial), solved(process, horizons, initial)
+    found = compare(experiment, exact, 4000, np.random.default_rng(0), 0.01, 1)
+    assert found.accepted_high[0] < exact[0]
+    assert found.outcome[0] == "unresolved"

@@ -185,6 +185,6 @@ def _shares(parts: Array, whole: Array, unseen_error: Array, paths: Array) -> Sh
     return Share(
         np.where(largest, 1 - rest, value),
         np.where(largest, rest, 1 - value),
-        np.where(largest, rest_error, error + unseen_error),
+        np.where(paths > 1, np.where(largest, rest_error, error + unseen_error), np.nan),
         np.broadcast_to(paths, value.shape),
     )

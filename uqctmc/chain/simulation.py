@@ -86,14 +86,17 @@ def simulate(Q: Any, horizon: ArrayLike, *, paths: int, initial: Any = 0, rng: A
         check_effort(steps, "Ask for fewer paths, a shorter horizon or lower rates.")
     results = [_results(experiment, paths, generator) for experiment in experiments]
 
-    dataset = batch.dataset({}, years)
-    for name, metric in _VARIABLES.items():
-        values = np.stack([result[name] for result in results], axis=-1)
-        dataset[name] = batch.variable(
-            values[order] if "horizon" in metric.dims else values, metric.dims, metric.attrs
-        )
-    dataset = dataset.assign_coords(_bins(rising[-1]) | path_coordinates(dataset.sizes["path"]))
-    return dataset.assign_attrs(paths=paths, warnings=_explain(dataset))
+    found = {name: np.stack([result[name] for result in results], axis=-1) for name in _VARIABLES}
+    variables = {
+        name: batch.variable(found[name][order] if "horizon" in m.dims else found[name], m.dims, m.attrs)
+        for name, m in _VARIABLES.items()
+    }
+    coords = {
+        **batch.dataset({}, years).coords.variables,
+        **_bins(rising[-1]),
+        **path_coordinates(len(found["path_time"])),
+    }
+    return xr.Dataset(variables, coords, {"paths": paths, "warnings": _explain(found)})
 
 
 def path_coordinates(count: int) -> dict[str, Any]:
@@ -161,13 +164,15 @@ def _bins(horizon: float) -> dict[str, Any]:
     }
 
 
-def _explain(dataset: xr.Dataset) -> str:
-    unseen = (dataset.state_probability == 0) & (dataset.state_probability_standard_error > 0)
+def _explain(found: dict[str, Array]) -> str:
+    unseen = (found["state_probability"] == 0) & (found["state_probability_standard_error"] > 0)
     reasons = {
-        "No path survived, so the values given survival are NaN.": dataset.damaged_fraction.isnull(),
-        "beta is infinite where no path collapsed, or all did.": np.isinf(dataset.beta),
-        "rho is infinite where no survivor was damaged, or all were throughout.": np.isinf(dataset.rho),
-        "One path gives no standard error.": dataset.failure_probability_standard_error.isnull(),
+        "No path survived, so the values given survival are NaN.": np.isnan(found["damaged_fraction"]),
+        "beta is infinite where no path collapsed, or all did.": np.isinf(found["beta"]),
+        "rho is infinite where no survivor was damaged, or all were throughout.": np.isinf(found["rho"]),
+        "Fewer than two survivors give no standard error.": np.isnan(
+            found["damaged_fraction_standard_error"]
+        ),
         "state_probability is 0 where no path ended in a possible state. Ask for more paths.": unseen,
     }
     return "\n".join(reason for reason, where in reasons.items() if where.any())

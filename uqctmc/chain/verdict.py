@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from uqctmc.arrays import Array
-from uqctmc.chain.estimates import JUMP_LIMIT, estimate, group_count, tally
+from uqctmc.chain.estimates import JUMP_LIMIT, Share, estimate, group_count, tally
 from uqctmc.chain.weighting import Experiment
 
 COMPARED = ("failure_probability", "damaged_fraction", "beta", "rho")
@@ -69,11 +69,14 @@ def compare(
     )
 
     noise = np.array([share.relative_error for share in shares] * 2)
+    outside = (exact < low) | (exact > high)
+    excused = outside & _may_miss_a_route(experiment, failure)
+    noise[excused] = 1
     resolved = noise <= RESOLUTION
     outcome = np.select(
         [
-            (exact < low) | (exact > high) | (np.isnan(exact) & resolved),
-            np.array([share.certain for share in shares] * 2) & ~np.isnan(exact),
+            (outside & ~excused) | (np.isnan(exact) & resolved),
+            np.array([share.certain for share in shares] * 2) & (exact >= low) & (exact <= high),
             resolved,
         ],
         ["disagrees", "impossible", "agrees"],
@@ -98,6 +101,18 @@ def not_simulated(exact: Array) -> Comparison:
     return Comparison(
         exact, blank, blank, blank, blank, np.full(exact.shape, "unresolved"), 0, np.nan, np.inf
     )
+
+
+def _may_miss_a_route(experiment: Experiment, failure: Share) -> NDArray[np.bool_]:
+    """The horizons at which an uncommonly early repair may matter, though no path has met one.
+
+    Timed repairs are not weighted. The forecast makes them exponential, and so often early. Where that
+    doubles collapse or survival, a disagreement may be the fault of the paths.
+    """
+    shortfall = (2 * failure.value < experiment.reached[:, -1]) | (
+        2 * failure.complement < experiment.survival
+    )
+    return shortfall & (experiment.laws.repair_target >= 0).any()
 
 
 def _paths_needed(experiment: Experiment, paths: int, noise: Array) -> float:

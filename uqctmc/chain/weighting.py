@@ -29,8 +29,14 @@ class Experiment(NamedTuple):
     schedule: Schedule | None
     plan: Plan
     steps: float  # The forecast number of jumps and other steps for each path, with its branches.
-    possible: NDArray[np.bool_]  # (H, n): whether a state can have been occupied by each horizon.
+    reached: Array  # (H, n): the forecast number of arrivals in each state by each horizon. The last is F.
+    survival: Array  # (H,): the forecast.
     follows_survivors: bool  # False if they are too rare at the last horizon to be copied all the way.
+
+    @property
+    def possible(self) -> NDArray[np.bool_]:
+        """Whether each state can have been occupied by each horizon."""
+        return self.reached > NEGLIGIBLE
 
     @property
     def weighted(self) -> bool:
@@ -79,8 +85,11 @@ def prepare(process: Process, horizons: Array, initial: Array) -> Experiment:
             break
         ends = np.union1d(ends, (ends - np.diff(ends, prepend=0) / 2)[steep])
         forecast = _forecast(laws, schedule, timed, ends, initial)
-    plan, steps, possible = _plan(forecast, horizons, initial, followed)
-    return Experiment(laws, schedule, plan, steps, possible, followed == horizons[-1])
+    plan, steps, reached = _plan(forecast, horizons, initial, followed)
+    k = np.searchsorted(ends, horizons)
+    return Experiment(
+        laws, schedule, plan, steps, reached[k], forecast.survival[k + 1], followed == horizons[-1]
+    )
 
 
 def _smooth_pieces(schedule: Schedule, horizon: float) -> Array:
@@ -128,10 +137,8 @@ def _forecast(laws: Laws, schedule: Schedule | None, timed: Array, ends: Array, 
     return _Forecast(ends, bounds, moves, entries, np.array(shares), np.array(survival))
 
 
-def _plan(
-    forecast: _Forecast, horizons: Array, initial: Array, followed: float
-) -> tuple[Plan, float, NDArray[np.bool_]]:
-    """The plan that copies survivors until the time `followed`, its steps, and the possible states."""
+def _plan(forecast: _Forecast, horizons: Array, initial: Array, followed: float) -> tuple[Plan, float, Array]:
+    """The plan that copies survivors until the time `followed`, its steps, and the arrivals so far."""
     ends, bounds, moves, entries, shares, survival = forecast
     arrivals = np.einsum("ki,kij->kj", shares[:-1], entries)
     reached = initial + np.cumsum(survival[:-1, None] * arrivals, axis=0)
@@ -161,7 +168,7 @@ def _plan(
     plan = Plan(
         initial, initial_weights, ends, horizons, np.searchsorted(horizons, ends), bounds, ceiling, weights
     )
-    return plan, 1 + cost, reached[np.searchsorted(ends, horizons)] > NEGLIGIBLE
+    return plan, 1 + cost, reached
 
 
 def _power_of_two(values: Array) -> Array:
