@@ -144,3 +144,24 @@ def test_a_route_through_an_unseen_early_repair_raises_no_false_alarm():
     found = compare(experiment, exact, 4000, np.random.default_rng(0), 0.01, 1)
     assert found.accepted_high[0] < exact[0]
     assert found.outcome[0] == "unresolved"
+
+
+@pytest.mark.parametrize(
+    ("rates", "initial", "horizon"),
+    [(three(0, 7e-9, 2e-8, 2.74), [0.004, 0.996, 0], 5.1), (three(0, 1e-8, 1.12, 0), [0.34, 0.66, 0], 9.5)],
+    ids=["damaged", "undamaged"],
+)
+def test_rare_survivors_in_a_perilous_starting_state_raise_no_false_alarm(rates, initial, horizon):
+    case = Process(rates), np.array([horizon]), np.array(initial)
+    experiment, exact = prepare(*case), solved(*case)
+    for seed in range(20):
+        found = compare(experiment, exact, 4000, np.random.default_rng(seed), 0, 1)
+        assert "disagrees" not in found.outcome
+        assert abs(found.z_score[1]) < 4
+
+
+def test_a_rare_damaged_start_is_resolved():
+    case = Process(three(0.5, 1e-12, 1e-12, 1e-3)), np.array([0.1, 1]), np.array([1 - 1e-8, 1e-8, 0])
+    assert (
+        compare(prepare(*case), solved(*case), 4000, np.random.default_rng(0), 0, 1).outcome == "agrees"
+    ).all()

@@ -162,16 +162,29 @@ def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
     with np.errstate(all="ignore"):
         survivors = np.nan_to_num(1 / ((survival_error / survival) ** 2 + 1 / paths))
         one_survivor = np.minimum(one_path / survival, 1)
+        unmoved = np.nan_to_num(np.minimum(experiment.unmoved / experiment.survival[:, None], 1))
     one_survivor[:, -1] = 0
-    lifetime = years.sum(axis=2, keepdims=True)
-    halves = np.stack([years[:, :, 0], years[:, :, 1:].sum(axis=2)], axis=2)
-    one_half = np.column_stack([one_survivor[:, 0], one_survivor[:, 1:].max(axis=1)])
+    # Survivors that never left a perilous starting state may be too few to meet, yet hold most of a share.
+    # So their share counts as error, which fades as the number of them expected grows to a few dozen.
+    favour = np.where(plan.initial_weights < plan.ceiling[0], plan.ceiling[k, None] / plan.weights[k], 1)
+    missed = unmoved * np.exp(-unmoved * favour * survivors / 8)
+
+    def given_survival(years: Array, one_survivor: Array, missed: Array) -> Share:
+        share = _shares(years, years.sum(axis=2, keepdims=True), one_survivor, survivors)
+        others = missed.sum(axis=1, keepdims=True) - missed
+        return share._replace(error=np.hypot(share.error, missed * share.complement + others * share.value))
+
+    damaged = given_survival(*map(_undamaged_and_damaged, (years, one_survivor, missed)))
     return Estimates(
         states,
-        _shares(years, lifetime, one_survivor, survivors),
+        given_survival(years, one_survivor, missed),
         Share(*(part[:, -1] for part in states)),
-        Share(*(part[:, -1] for part in _shares(halves, lifetime, one_half, survivors))),
+        Share(*(part[:, -1] for part in damaged)),
     )
+
+
+def _undamaged_and_damaged(by_state: Array) -> Array:
+    return np.stack([by_state[..., 0], by_state[..., 1:].sum(axis=-1)], axis=-1)
 
 
 def _shares(parts: Array, whole: Array, unseen_error: Array, paths: Array) -> Share:

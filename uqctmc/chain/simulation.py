@@ -91,7 +91,7 @@ def simulate(Q: Any, horizon: ArrayLike, *, paths: int, initial: Any = 0, rng: A
         name: batch.variable(found[name][order] if "horizon" in m.dims else found[name], m.dims, m.attrs)
         for name, m in _VARIABLES.items()
     }
-    coords = {
+    coords: dict[Any, Any] = {
         **batch.dataset({}, years).coords.variables,
         **_bins(rising[-1]),
         **path_coordinates(len(found["path_time"])),

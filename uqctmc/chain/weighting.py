@@ -31,6 +31,7 @@ class Experiment(NamedTuple):
     steps: float  # The forecast number of jumps and other steps for each path, with its branches.
     reached: Array  # (H, n): the forecast number of arrivals in each state by each horizon. The last is F.
     survival: Array  # (H,): the forecast.
+    unmoved: Array  # (H, n): the forecast probability of having stayed in each state since time 0.
     follows_survivors: bool  # False if they are too rare at the last horizon to be copied all the way.
 
     @property
@@ -58,6 +59,7 @@ class _Forecast(NamedTuple):
     entries: Array  # (K, n - 1, n): from a state at the start of a slice, the jumps to each state during it.
     shares: Array  # (K + 1, n - 1): the states of the survivors, at time 0 and at the ends.
     survival: Array  # (K + 1,)
+    exits: Array  # (K, n - 1): the rate of leaving each state, times the length of the slice.
 
 
 def prepare(process: Process, horizons: Array, initial: Array) -> Experiment:
@@ -68,10 +70,8 @@ def prepare(process: Process, horizons: Array, initial: Array) -> Experiment:
         targets[repair.source] = repair.target
         timed[repair.source, repair.target] = 1 / repair.mean[0]
         for k, stage in enumerate(repair.stages):
-            stages[repair.source, k] = (
-                stage.median[0],
-                np.nan if stage.dispersion is None else stage.dispersion[0],
-            )
+            dispersion = np.nan if stage.dispersion is None else stage.dispersion[0]
+            stages[repair.source, k] = stage.median[0], dispersion
     laws = Laws(np.array(process.rates, order="C"), targets, stages)
     schedule = process.schedule
 
@@ -86,9 +86,12 @@ def prepare(process: Process, horizons: Array, initial: Array) -> Experiment:
         ends = np.union1d(ends, (ends - np.diff(ends, prepend=0) / 2)[steep])
         forecast = _forecast(laws, schedule, timed, ends, initial)
     plan, steps, reached = _plan(forecast, horizons, initial, followed)
-    k = np.searchsorted(ends, horizons)
+    slices = np.searchsorted(ends, horizons)
+    survival = forecast.survival[1:][slices]
+    unmoved = np.zeros((len(horizons), n))
+    unmoved[:, :-1] = initial[:-1] * np.exp(-forecast.exits.cumsum(axis=0)[slices])
     return Experiment(
-        laws, schedule, plan, steps, reached[k], forecast.survival[k + 1], followed == horizons[-1]
+        laws, schedule, plan, steps, reached[slices], survival, unmoved, followed == horizons[-1]
     )
 
 
@@ -134,12 +137,12 @@ def _forecast(laws: Laws, schedule: Schedule | None, timed: Array, ends: Array, 
         left = later.sum()
         survival.append(survival[-1] * left)
         shares.append(later / left if left > 0 else shares[-1])
-    return _Forecast(ends, bounds, moves, entries, np.array(shares), np.array(survival))
+    return _Forecast(ends, bounds, moves, entries, np.array(shares), np.array(survival), jumps.sum(axis=2))
 
 
 def _plan(forecast: _Forecast, horizons: Array, initial: Array, followed: float) -> tuple[Plan, float, Array]:
     """The plan that copies survivors until the time `followed`, its steps, and the arrivals so far."""
-    ends, bounds, moves, entries, shares, survival = forecast
+    ends, bounds, moves, entries, shares, survival, _ = forecast
     arrivals = np.einsum("ki,kij->kj", shares[:-1], entries)
     reached = initial + np.cumsum(survival[:-1, None] * arrivals, axis=0)
     seldom = initial <= _COMMON * survival[0]  # To start in such a state is as rare as to jump to it.

@@ -81,7 +81,7 @@ def analyse(context: Context) -> xr.Dataset:
 
     typical = tasks[0]
     experiment, _ = _prepare(typical.model, typical.model.space.values(typical.point))
-    shown = WHOLE_PATHS if findings[0].comparison.paths else 0
+    shown = min(WHOLE_PATHS, findings[0].comparison.paths)
     trace = whole_paths(experiment, shown, np.random.default_rng([context.seed, 1]))
     for (name, variable), values in zip(PATH_VARIABLES.items(), trace, strict=True):
         group[name] = (variable.dims, values, variable.attrs)
