@@ -149,7 +149,7 @@ def surrogate(
     site: _Site = None,
     horizon: float | None = None,
 ) -> Axes:
-    """The polynomial chaos and spectral approximations against the exact values, on fresh points."""
+    """The errors of the polynomial chaos and spectral approximations, against the exact β or ρ."""
     return _plot(_of(checks.surrogate, metric), View(result, scenario, site, horizon), ax)
 
 
@@ -201,7 +201,7 @@ def _plot(
 ) -> Axes:
     """`each` holds the scenarios that get a panel of their own."""
     panels = [partial(draw, view, case=case) for case in each] if each else [partial(draw, view)]
-    notes = [f"Site {view.sites[view.site]}"] if view.sites and at_site else []
+    notes = [f"Site “{view.sites[view.site]}”"] if view.sites and at_site else []
     if 1 < len(view.cases) < len(view.every_case):
         notes.append(f"{len(view.cases)} of {len(view.every_case)} scenarios")
     return compose(panels, ax, "; ".join(notes), height, gap)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from uqctmc.report.checks import influence, sobol_group
-from uqctmc.report.view import INDICES, Case, View
+from uqctmc.report.view import INDICES, SHARES, Case, View
 from uqctmc.report.wording import count, index, listing, number, odds, percent, years
 
-_MOST_HORIZONS, _MOST_SITES, _MOST_ROWS = 12, 20, 200
+_MOST_HORIZONS, _MOST_SITES, _MOST_ROWS = 12, 12, 200
 _NOTABLE = 0.05  # The least share of the variance that is worth naming.
 _LOW_BETA = 2.5  # Where the study sets no target: a chance of collapse above 0.6%.
 
@@ -34,18 +34,15 @@ class Card(NamedTuple):
 
 class Table(NamedTuple):
     caption: str
-    names: list[str]  # The headings of the columns that say which row it is.
     headings: list[str]
-    rows: list[list[str]]
+    groups: dict[str, list[list[str]]]  # The rows of each scenario.
 
 
 def card(view: View, case: Case) -> Card:
     headlines = [_headline(view, case, metric) for metric in INDICES]
-    collapse, damaged = (
-        float(view.read(f"summary/{name}", case, statistic="mean"))
-        for name in ("failure_probability", "damaged_fraction")
-    )
-    days = f", or {number(365 * damaged)} days a year" if 1e-4 < damaged < 0.9 else ""
+    collapse, damaged = (_mean(view, case, metric) for metric in INDICES)
+    time = f"{number(365 * damaged)} days" if 365 * damaged > 1 else f"{number(365 * 24 * damaged)} hours"
+    days = f", or {time} a year" if 1e-5 < damaged < 0.9 else ""
     sentences = [
         f"The chance of collapse within {years(view.years)} is {odds(collapse)}. A structure that is still "
         f"standing by then has, on average, spent {percent(damaged)} of the time damaged{days}."
@@ -57,6 +54,12 @@ def card(view: View, case: Case) -> Card:
     return Card(case, headlines, sentences)
 
 
+def _mean(view: View, case: Case, metric: str, **at: int) -> float:
+    """The mean of F or R₀. One that has been rounded up to 1 is put back just below it."""
+    mean = float(view.read(f"summary/{SHARES[metric]}", case, statistic="mean", **at))
+    return min(mean, 1 - 1e-16) if view.read(f"summary/{metric}_predictive", case, **at) > -math.inf else mean
+
+
 def _headline(view: View, case: Case, metric: str) -> Headline:
     target, predictive = view.targets.get(metric), float(view.read(f"summary/{metric}_predictive", case))
     low, median, high = (index(value, target) for value in view.spread(metric, case))
@@ -66,7 +69,7 @@ def _headline(view: View, case: Case, metric: str) -> Headline:
 
 
 def _targets(view: View, case: Case, headlines: list[Headline]) -> str:
-    aims = {h.metric: f"{INDICES[h.metric][0]} ≥ {h.target}" for h in headlines if h.target}
+    aims = {h.metric: f"{INDICES[h.metric][0]}\xa0≥\xa0{h.target}" for h in headlines if h.target}
     if view.draws == 1:
         verdicts = [f"{aims[h.metric]} is {'met' if h.met else 'missed'}" for h in headlines if h.target]
         return f"The target {', and the target '.join(verdicts)}."
@@ -74,14 +77,15 @@ def _targets(view: View, case: Case, headlines: list[Headline]) -> str:
         aims["both"] = "both"
     chances = {name: float(view.read("summary/target_probability", case, target=name)) for name in aims}
     parts = [f"{percent(chances[name])} for {aim}" for name, aim in aims.items()]
-    return f"The chance of meeting the target{'s' * (len(aims) > 1)} is {listing(parts)}."
+    return f"The chance of meeting the target{'s' * (len(aims) > 1)} is {listing(parts)}, by count of draws."
 
 
 def _drivers(view: View, case: Case, metric: str) -> str:
     symbol, group = INDICES[metric][0], sobol_group(view)
     _, total, low, high = influence(view, case, metric)
     if not np.isfinite(total).all():
-        return f"The inputs cannot be ranked for {symbol}, as {view.read(f'{group}/reason', case, metric=metric)}."
+        reason = view.read(f"{group}/reason", case, metric=metric)
+        return f"The inputs cannot be ranked for {symbol}, because {reason}."
     names, (first, *rest) = view.labels("factor", group), np.argsort(-total)[:3]
     shares = np.minimum(total, 1)
     others = [f"{names[k]} ({shares[k]:.0%})" for k in rest if total[k] >= _NOTABLE]
@@ -99,11 +103,12 @@ def region(view: View) -> list[tuple[str, str]]:
         for metric, (symbol, _) in INDICES.items():
             values, target = indices[metric][case.position], view.targets.get(metric)
             low, high = (
-                f"{index(values[k], target)} at {view.sites[k]}" for k in (values.argmin(), values.argmax())
+                f"{index(values[k], target)} (at {view.sites[k]})" for k in (values.argmin(), values.argmax())
             )
             text = f"The {'predictive ' * (view.draws > 1)}{symbol} runs from {low} to {high}"
             if target is not None:
-                text += f", and meets its target of {target:g} at {(values >= target).sum():,} of {count(len(values), 'site')}"
+                met = f"{(values >= target).sum():,} of {count(len(values), 'site')}"
+                text += f", and meets its target of {target:g} at {met}"
             sentences.append(f"{text}.")
         found.append((case.name, " ".join(sentences)))
     return found
@@ -113,48 +118,46 @@ def survivor_bias(view: View) -> str:
     """A caution about the lowest β that has a high ρ beside it, if there is one."""
     beta, rho = (view.everywhere(f"{metric}_predictive") for metric in INDICES)
     low = beta < max(view.targets.get("beta", _LOW_BETA), _LOW_BETA - 0.5)
-    high = (rho >= beta + 0.5) | (rho >= view.targets.get("rho", math.inf))
+    high = np.isfinite(rho) & ((rho >= beta + 0.5) | (rho >= view.targets.get("rho", math.inf)))
     if not (low & high).any():
         return ""
-    k, site = divmod(int(np.where(low & high, beta, math.inf).argmin()), beta.shape[1])
-    places = [f"in scenario {view.every_case[k].name}"] * bool(view.every_case[k].name)
-    where = " ".join(["", *places, *([f"at site {view.sites[site]}"] if view.sites else [])])
-    lost = percent(view.everywhere("failure_probability", statistic="mean")[k, site])
+    starkest = np.lexsort((-rho.ravel(), beta.round(1).ravel(), ~(low & high).ravel()))[0]
+    k, site = divmod(int(starkest), beta.shape[1])
+    places = [f"in scenario “{view.every_case[k].name}”"] * bool(view.every_case[k].name)
+    where = " ".join(["", *places, *([f"at site “{view.sites[site]}”"] if view.sites else [])])
+    lost = percent(_mean(view, view.every_case[k], "beta", site=site))
     shown = [index(values[k, site], view.targets.get(m)) for m, values in (("rho", rho), ("beta", beta))]
     return (
-        f"A {'predictive ' * (view.draws > 1)}ρ of {shown[0]} stands beside a β of {shown[1]}{where}. ρ counts "
-        f"only the histories in which the structure is still standing after {years(view.years)}, and leaves "
-        f"out the {lost} that end in collapse. The more often damage leads on to collapse, the less damaged "
-        "the survivors look. This is survivor bias: a high ρ does not make up for a low β."
+        f"A {'predictive ' * (view.draws > 1)}ρ of {shown[0]} stands beside a β of {shown[1]}{where}. "
+        f"ρ counts only the histories in which the structure still stands after {years(view.years)}, and "
+        f"leaves out those that end in collapse ({lost}). The more often damage leads on to collapse, the "
+        "less damaged the survivors look. This is survivor bias: a high ρ does not make up for a low β."
     )
 
 
 def horizon_table(view: View) -> Table:
     most = max(1, min(_MOST_HORIZONS, _MOST_ROWS // len(view.every_case)))
-    order = np.argsort(view.horizons) if len(view.horizons) <= most else view.timeline(most)
-    rows = [
-        [*[case.name] * bool(case.name), f"{view.horizons[k]:,g}", *_cells(view, case, horizon=k)]
+    whole = len(view.horizons) <= most
+    order = np.argsort(view.horizons) if whole else view.timeline(most)
+    groups = {
+        case.name: [[years(view.horizons[k]), *_cells(view, case, horizon=k)] for k in order]
         for case in view.every_case
-        for k in order
-    ]
-    caption = (
-        "Every horizon" if len(order) == len(view.horizons) else "Some of the horizons; summary.csv has all"
-    )
-    return Table(caption, [*["Scenario"] * bool(view.cases[0].name), "Years"], _headings(view), rows)
+    }
+    caption = "At each horizon" if whole else "At some of the horizons (summary.csv has all)"
+    return Table(caption, ["Horizon", *_headings(view)], groups)
 
 
 def site_table(view: View) -> Table:
-    beta = view.everywhere("beta_predictive")[[case.position for case in view.cases]]
-    order = np.argsort(beta.min(axis=0), kind="stable")[: max(5, _MOST_SITES // len(view.cases))]
-    rows = [
-        [view.sites[k], *[case.name] * bool(case.name), *_cells(view, case, site=k)]
-        for k in order
+    order = np.argsort(view.everywhere("beta_predictive"), kind="stable")
+    most = len(view.sites) if len(view.sites) <= _MOST_SITES else _MOST_SITES // min(len(view.cases), 2)
+    groups = {
+        case.name: [[view.sites[k], *_cells(view, case, site=k)] for k in order[case.position, :most]]
         for case in view.cases
-    ]
-    which = "Every site" if len(order) == len(view.sites) else f"The {len(order)} sites with the lowest β"
-    rest = "" if len(order) == len(view.sites) else "; summary.csv has all"
-    names = ["Site", *["Scenario"] * bool(view.cases[0].name)]
-    return Table(f"{which}, at {years(view.years)}{rest}", names, _headings(view), rows)
+    }
+    caption = f"Each site at {years(view.years)}"
+    if len(view.sites) > most:
+        caption = f"The {most} sites with the lowest β at {years(view.years)} (summary.csv has all)"
+    return Table(caption, ["Site", *_headings(view)], groups)
 
 
 def _headings(view: View) -> list[str]:
@@ -164,10 +167,10 @@ def _headings(view: View) -> list[str]:
 
 def _cells(view: View, case: Case, **at: int) -> list[str]:
     cells = []
-    for metric, share in ("beta", "failure_probability"), ("rho", "damaged_fraction"):
+    for metric in INDICES:
         target = view.targets.get(metric) if at.get("horizon", view.horizon) == view.horizon else None
         low, median, high = (index(value, target) for value in view.spread(metric, case, **at))
         predictive = index(float(view.read(f"summary/{metric}_predictive", case, **at)), target)
         cells += [median, f"{low} to {high}", predictive] if view.draws > 1 else [median]
-        cells.append(percent(float(view.read(f"summary/{share}", case, statistic="mean", **at))))
+        cells.append(percent(_mean(view, case, metric, **at)))
     return cells

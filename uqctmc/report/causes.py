@@ -11,7 +11,6 @@ from uqctmc.report.view import Case, View
 from uqctmc.report.wording import label, number
 
 MOST_STATES = 8  # Whose rates fit on the diagram.
-_BAND = Key("5th to 95th percentile", band=True)
 
 
 def _alike(view: View, *names: str) -> bool:
@@ -54,16 +53,16 @@ def hazard(view: View, ax: Axes) -> list[Key]:
     if not np.isfinite(curves).any():
         raise NothingToDraw("The hazard is 0 wherever the fragilities rise.")
     for case, (central, low, high) in zip(cases, curves, strict=True):
-        colour = drawing.style(view, case)[0] if len(cases) > 1 else INK
+        colour, line = drawing.style(view, case)[:2] if len(cases) > 1 else (INK, "-")
         ax.fill_between(im, low, high, color=colour, alpha=SHADE, lw=0)
-        ax.plot(im, central, color=colour, lw=1.6)
-    keys = drawing.scenario_keys(view, "-", marked=False) if len(cases) > 1 else []
-    keys += [_BAND] * bool((curves[:, 1] < curves[:, 2]).any())
+        ax.plot(im, central, color=colour, ls=line, lw=1.6)
+    keys = drawing.scenario_keys(view, lines=True) if len(cases) > 1 else []
+    keys += [drawing.BAND] * bool((curves[:, 1] < curves[:, 2]).any())
     for level in view.read("exhibits/hazard_levels", cases[0]):
         if im[0] < level < im[-1]:
             ax.axvline(level, color=GREY, ls=":", lw=1.2)
-            beyond = "extrapolated beyond" if view.group("exhibits").attrs["extrapolate"] else "not extended"
-            keys.append(Key(f"end of the hazard file: {beyond}", line=":"))
+            beyond = ", then extrapolated" * int(view.group("exhibits").attrs["extrapolate"])
+            keys.append(Key(f"end of the hazard file{beyond}", line=":"))
     top = np.nanmax(curves)
     drawing.log_axis(ax, "x", im[0], im[-1])
     drawing.log_axis(ax, "y", max(np.nanmin(curves), top * 1e-8) / 2, top * 2)
@@ -75,8 +74,9 @@ def fragility(view: View, ax: Axes, case: Case) -> list[Key]:
     im, name = _intensities(view)
     curves, (low, high) = view.read("exhibits/fragility", case), view.read("exhibits/fragility_band", case)
     colours, keys, weakened = drawing.state_colours(len(view.states)), [], False
-    for j in np.flatnonzero(np.isfinite(curves).any(axis=(0, 2))):
-        ax.fill_between(im, low[j], high[j], color=colours[j], alpha=0.11, lw=0)
+    for j in np.flatnonzero(np.isfinite(curves).any(axis=(0, 2))).tolist():
+        if drawing.banded(view, j):
+            ax.fill_between(im, low[j], high[j], color=colours[j], alpha=0.11, lw=0)
         ax.plot(im, curves[0, j], color=colours[j], lw=1.7)
         keys.append(Key(f"to {view.states[j]}", colours[j], "-"))
         for i in range(1, j if len(colours) <= MOST_STATES else 0):
@@ -85,9 +85,10 @@ def fragility(view: View, ax: Axes, case: Case) -> list[Key]:
                 weakened = True
     drawing.log_axis(ax, "x", im[0], im[-1])
     ax.set_ylim(0, 1.02)
-    title = "Fragility" if len(fragility_cases(view)) == 1 else label(f"Fragility: {case.name}", 40)
+    title = "Fragility" if len(fragility_cases(view)) == 1 else f"Fragility: {label(case.name, 30)}"
     frame(ax, name, "Probability of this state or worse (–)", title)
-    return keys + [Key("from a damaged state", line="--")] * weakened + [_BAND] * bool((low < high).any())
+    keys += [Key("from a damaged state", line="--")] * weakened
+    return keys + [drawing.band_key(view)] * bool((low < high).any())
 
 
 def state_diagram(view: View, ax: Axes, case: Case) -> list[Key]:

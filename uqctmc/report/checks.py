@@ -8,14 +8,24 @@ from scipy.special import ndtri
 
 from uqctmc.arrays import Array
 from uqctmc.report import drawing
-from uqctmc.report.drawing import FAINT, GREY, INK, PLAIN, SHADE, Key, NothingToDraw, finite, frame, style
-from uqctmc.report.view import INDICES, Case, View
+from uqctmc.report.drawing import (
+    FAINT,
+    INK,
+    PALE,
+    PLAIN,
+    SHADE,
+    Key,
+    NothingToDraw,
+    finite,
+    frame,
+    style,
+)
+from uqctmc.report.view import INDICES, SHARES, Case, View
 from uqctmc.report.wording import label, years
 
 CONVERGENCE_DRAWS = 2**17
 MOST_FACTORS = 8
 _MOST_POINTS = 256
-_MEANS = {"beta": "failure_probability", "rho": "damaged_fraction"}
 
 
 class Influence(NamedTuple):
@@ -54,8 +64,8 @@ def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
     height = min(0.76 / len(found), 0.12 * len(order))
     for k, (case, indices) in enumerate(zip(view.cases, found, strict=True)):
         first, total, low, high = (values[order] for values in indices)
-        y, colour = np.arange(len(order)) + (k - (len(found) - 1) / 2) * height, style(view, case)[0]
-        ax.barh(y, np.nan_to_num(total), 0.9 * height, color=colour, alpha=0.35, lw=0)
+        y, colour = np.arange(len(order)) + (k - (len(found) - 1) / 2) * height, style(view, case).colour
+        ax.barh(y, np.nan_to_num(total), 0.9 * height, color=colour, alpha=PALE, lw=0)
         ax.barh(y, np.nan_to_num(first), 0.9 * height, color=colour, lw=0)
         if group == "sobol":
             _whiskers(ax, np.array([low, high]), np.array([y, y]), color=INK, lw=1, marker="|", ms=3)
@@ -64,7 +74,7 @@ def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
     ax.set(xlim=(0, max(1, 1.02 * np.nanmax([i.high for i in found]))), ylim=(len(order) - 0.5, -0.5))
     symbol, name = INDICES[metric]
     frame(ax, f"Share of the variance of {symbol} (–)", "", f"{name} at {years(view.years)}", grid="x")
-    keys = [*drawing.scenario_keys(view, "-", marked=False), Key("solid: first order; pale: total")]
+    keys = [*drawing.scenario_keys(view), Key("first order", fill=1), Key("total", fill=PALE)]
     keys += [Key("95% limits of the total", INK, "-")] * (group == "sobol")
     return keys + [Key(f"the {len(order)} leading factors of {len(names)}")] * (len(names) > len(order))
 
@@ -86,16 +96,16 @@ def surrogate(view: View, ax: Axes, metric: str) -> list[Key]:
     )
     if not np.isfinite(points[:, :1] + points[:, 1:]).any():
         raise NothingToDraw(f"{INDICES[metric][0]} has no finite approximation to draw.")
-    ends = np.nanmin(points[:, 0]), np.nanmax(points[:, 0])
-    ax.plot(ends, ends, color=GREY, lw=0.8)
     for case, (exact, chaos, spectral) in zip(view.cases, points, strict=True):
-        colour = style(view, case)[0]
-        ax.plot(exact, spectral, "x", color=colour, ms=4.5, mew=0.6, alpha=0.7)
-        ax.plot(exact, chaos, "o", color=colour, ms=2.5, mew=0)
+        colour = style(view, case).colour
+        ax.plot(exact, spectral - exact, "x", color=colour, ms=4, mew=0.6, alpha=0.8)
+        ax.plot(exact, chaos - exact, "o", color=colour, ms=2.5, mew=0)
+    ax.axhline(0, color=INK, lw=0.8)
+    drawing.widen(ax)
     symbol, name = INDICES[metric]
-    frame(ax, f"Exact {symbol} (–)", f"Approximate {symbol} (–)", f"{name} at {years(view.years)}")
-    keys = [Key("polynomial chaos", marker="o"), Key("spectral", marker="x"), Key("equality", line="-")]
-    return drawing.scenario_keys(view, "-", marked=False) + keys
+    frame(ax, f"Exact {symbol} (–)", f"Approximate − exact {symbol} (–)", f"{name} at {years(view.years)}")
+    keys = [Key("polynomial chaos", marker="o"), Key("spectral", marker="x")]
+    return drawing.scenario_keys(view) + keys
 
 
 def validation(view: View, ax: Axes, metric: str) -> list[Key]:
@@ -104,14 +114,14 @@ def validation(view: View, ax: Axes, metric: str) -> list[Key]:
         *values, outcome = (view.read(f"validation/{n}", case, metric=metric, horizon=None) for n in names)
         exact, *others = finite(np.reshape(values, (4, -1)))
         error, low, high = np.array(others) - exact
-        wrong, colour = outcome.ravel() == "disagrees", style(view, case)[0]
+        wrong, colour = outcome.ravel() == "disagrees", style(view, case).colour
         usable = np.flatnonzero(np.isfinite(error) & (outcome.ravel() == "agrees"))
         right = usable[:: 1 + len(usable) * len(view.cases) // _MOST_POINTS]
         wrong = np.flatnonzero(wrong & np.isfinite(error))[:_MOST_POINTS]
         if len(shown := np.concatenate([right, wrong])):
             bars = np.array([exact, exact])[:, shown], np.array([low, high])[:, shown]
             _whiskers(ax, *bars, color=colour, lw=1, alpha=0.4)
-            ax.plot(exact[right], error[right], style(view, case)[1], color=colour, ms=3.2, mew=0)
+            ax.plot(exact[right], error[right], style(view, case).marker, color=colour, ms=3.2, mew=0)
             ax.plot(exact[wrong], error[wrong], "x", color=INK, ms=7, mew=1.5)
         keys += [Key("disagrees", INK, marker="x")] * bool(len(wrong))
         keys += [Key("unresolved comparisons are not shown")] * ("unresolved" in outcome)
@@ -119,15 +129,16 @@ def validation(view: View, ax: Axes, metric: str) -> list[Key]:
     if not ax.lines:
         raise NothingToDraw(f"The simulated paths resolve no finite value of {symbol}.")
     ax.axhline(0, color=INK, lw=0.8)
+    drawing.widen(ax)
     frame(ax, f"Exact {symbol} (–)", f"Simulated − exact {symbol} (–)", name)
-    return [*drawing.scenario_keys(view), Key("range that the paths allow", line="-"), *keys]
+    return [*drawing.scenario_keys(view, markers=True), Key("range that the paths allow", line="-"), *keys]
 
 
 def sample_paths(view: View, ax: Axes) -> list[Key]:
     """Each path is a lane. A repair can be too short to see, so a mark shows each entry into damage."""
     time, state = view.read("validation/path_time"), view.read("validation/path_state")
-    if not view.horizons.any():
-        raise NothingToDraw("No time passes in this study.")
+    if not (view.horizons.any() and time.size):
+        raise NothingToDraw("No paths were simulated over any length of time.")
     colours = [FAINT, *drawing.state_colours(len(view.states))[1:]]
     lane = np.broadcast_to(np.arange(1.0, len(time) + 1)[:, None], time.shape)
     keys, entered = [], np.diff(state, prepend=-1) != 0
@@ -141,7 +152,7 @@ def sample_paths(view: View, ax: Axes) -> list[Key]:
             ax.plot(
                 time[here], lane[here], marker, color=colours[k], ms=size, mew=1.5 * (size == 6), zorder=3
             )
-        keys.append(Key(view.states[k], colours[k] if k else GREY, marker=marker, band=not k))
+        keys.append(Key(view.states[k], colours[k], marker=marker, fill=float(not k)))
     ax.set(ylim=(len(time) + 0.8, 0.2), yticks=[1, *range(5, len(time) + 1, 5)])
     ax.set_xlim(np.array([-0.015, 1.015]) * view.horizons.max())
     frame(ax, "Time (years)", "Path (number)", label(view.group("validation").attrs["path_case"], 44, 2), "x")
@@ -150,7 +161,7 @@ def sample_paths(view: View, ax: Axes) -> list[Key]:
 
 def sampling_error(view: View, case: Case, metric: str) -> float:
     """The 95% error that the predictive index would have from independent draws, to first order."""
-    error = view.read(f"summary/{_MEANS[metric]}", case, statistic="mean_standard_error")
+    error = view.read(f"summary/{SHARES[metric]}", case, statistic="mean_standard_error")
     final = view.read(f"summary/{metric}_predictive", case)
     with np.errstate(all="ignore"):
         return float(1.96 * error * np.sqrt(2 * np.pi) * np.exp(final**2 / 2))
@@ -165,16 +176,15 @@ def convergence(view: View, ax: Axes, metric: str) -> list[Key]:
         final = view.read(f"summary/{metric}_predictive", case)
         if not (np.isfinite(final) and final > -7):  # Below that, a mean this near to 1 has lost its digits.
             continue
-        running = np.cumsum(view.leading(_MEANS[metric], case, read))[counts - 1] / counts
-        draws, colour = np.append(counts, view.draws), style(view, case)[0]
+        running = np.cumsum(view.leading(SHARES[metric], case, read))[counts - 1] / counts
+        draws, (colour, line, _) = np.append(counts, view.draws), style(view, case)
         band = finite(sampling_error(view, case, metric) * np.sqrt(view.draws / draws))
         ax.fill_between(draws, -band, band, color=colour, alpha=SHADE / len(view.cases) ** 0.5, lw=0)
-        ax.plot(draws, finite(np.append(-ndtri(running) - final, 0)), color=colour, lw=1.3)
+        ax.plot(draws, finite(np.append(-ndtri(running) - final, 0)), color=colour, ls=line, lw=1.3)
     symbol, name = INDICES[metric]
     if not ax.lines:
         raise NothingToDraw(f"The predictive {symbol} is too extreme to follow from draw to draw.")
-    if np.abs(ax.get_ylim()).max() < 1e-6:
-        ax.set_ylim(-0.001, 0.001)
+    drawing.widen(ax)
     drawing.log_axis(ax, "x", counts[0], view.draws)
     frame(ax, "Draws (number)", f"Predictive {symbol} − final value (–)", f"{name} at {years(view.years)}")
-    return [*drawing.scenario_keys(view, "-", marked=False), Key("95% of independent draws", band=True)]
+    return [*drawing.scenario_keys(view, lines=True), Key("95% error band", fill=PALE)]

@@ -12,7 +12,7 @@ from uqctmc.report.view import INDICES, Case, View
 from uqctmc.report.wording import number
 
 INK, GREY, FAINT = "#1f2933", "#66727f", "#e4e8ec"
-SHADE = 0.16  # The opacity of a band.
+SHADE, PALE = 0.16, 0.3  # The opacity of a band, and of a pale bar or key.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # So that a user's $ and _ stay text.
 
 # Okabe and Ito's colours for colour-blind readers, with a wine red for their pale yellow.
@@ -31,24 +31,46 @@ class Key(NamedTuple):
     colour: str = GREY
     line: str = ""
     marker: str = ""
-    band: bool = False
+    fill: float = 0  # The opacity of a patch.
 
 
-def style(view: View, case: Case) -> tuple[str, str]:
-    """A scenario's colour and marker, which stay the same when it is drawn alone."""
+BAND = Key("5th to 95th percentile", fill=PALE)
+
+
+class Style(NamedTuple):
+    colour: str
+    line: str
+    marker: str
+
+
+def style(view: View, case: Case) -> Style:
+    """A scenario's look, which it keeps when drawn alone. Dashes show a line that lies over another."""
     k = case.position if len(view.every_case) <= len(_COLOURS) else view.cases.index(case)
-    return _COLOURS[k], _MARKERS[k]
+    return Style(_COLOURS[k], ("-", "--", ":")[k % 3], _MARKERS[k])
 
 
-def scenario_keys(view: View, line: str = "", marked: bool = True) -> list[Key]:
+def scenario_keys(view: View, lines: bool = False, markers: bool = False) -> list[Key]:
+    """With neither lines nor markers, each key is a patch of colour."""
     styles = ((case.name, *style(view, case)) for case in view.cases if case.name)
-    return [Key(name, colour, line, marker * marked, not (line or marked)) for name, colour, marker in styles]
+    return [
+        Key(name, colour, line * lines, marker * markers, fill=float(not (lines or markers)))
+        for name, colour, line, marker in styles
+    ]
 
 
 def state_colours(states: int) -> list[str]:
     """Blue for undamaged, then darker with more damage, so that the order survives printing in grey."""
     ramp = np.linspace(0.05, 0.8 if states > 3 else 0.7, states - 1)[::-1]
     return ["#3d8fc4", *map(to_hex, colormaps["inferno"](ramp))]
+
+
+def banded(view: View, state: int) -> bool:
+    """Whether a state's curve gets its band. Those of many states would blur together."""
+    return len(view.states) <= 5 or state == len(view.states) - 1
+
+
+def band_key(view: View) -> Key:
+    return BAND if banded(view, 0) else BAND._replace(label=f"{BAND.label} of the last state")
 
 
 def index_label(metric: str) -> str:
@@ -69,6 +91,13 @@ def positive(values: Any) -> Array:
 def require_finite(values: Any, metric: str) -> None:
     if not np.isfinite(values).any():
         raise NothingToDraw(f"{INDICES[metric][0]} has no finite value to draw.")
+
+
+def widen(ax: Axes, span: float = 0.002) -> None:
+    """Show at least `span` of an index each way, so that rounding noise is not blown up to fill the plot."""
+    centre = ax.dataLim.get_points().mean(axis=0)
+    ax.update_datalim([centre - span / 2, centre + span / 2])
+    ax.autoscale_view()
 
 
 def frame(ax: Axes, x: str, y: str, title: str = "", grid: Literal["x", "y", "both"] = "both") -> None:
@@ -93,7 +122,7 @@ def heading(ax: Axes, title: str) -> None:
 
 
 def log_axis(ax: Axes, which: Literal["x", "y"], low: float, high: float) -> None:
-    """A logarithmic axis with plain numbers, which are quicker to set than Matplotlib's and easier to read."""
+    """A logarithmic axis with plain numbers, which are quicker to set than Matplotlib's formulas."""
     ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     axis, decades = getattr(ax, f"{which}axis"), np.log10(high) - np.log10(low)
     steps = (1, 2, 5) if decades < 2.4 else (1,)
@@ -105,5 +134,5 @@ def log_axis(ax: Axes, which: Literal["x", "y"], low: float, high: float) -> Non
 def target_line(ax: Axes, view: View, metric: str, which: Literal["x", "y"]) -> list[Key]:
     if metric not in view.targets:
         return []
-    (ax.axvline if which == "x" else ax.axhline)(view.targets[metric], color=INK, ls="--", lw=1)
-    return [Key("target", INK, "--")]
+    (ax.axvline if which == "x" else ax.axhline)(view.targets[metric], color=INK, lw=1)
+    return [Key("target", INK, "-")]

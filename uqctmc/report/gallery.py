@@ -14,7 +14,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.transforms import Bbox
 
 from uqctmc.report import causes, checks, outcomes
 from uqctmc.report.drawing import Key, NothingToDraw
@@ -26,6 +26,7 @@ _WIDTH, _HEIGHT = 4.4, 3.0  # Inches.
 _MOST_MAPS = 4
 _STYLE = {
     "font.size": 9.5,
+    "font.family": ["sans-serif", "DejaVu Sans"],
     "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
     "svg.fonttype": "none",  # The browser sets the text, so it has every script.
     "svg.hashsalt": "uqctmc",
@@ -37,7 +38,6 @@ class Plan(NamedTuple):
     caption: str
     panels: Sequence[Panel]
     height: float = _HEIGHT
-    width: float = _WIDTH
 
 
 class Plate(NamedTuple):
@@ -51,7 +51,7 @@ class Plate(NamedTuple):
 
 
 def sections(view: View) -> dict[str, list[Plate]]:
-    plans = {"Results": _results(view), "The model": _model(view), "Checks": _checks(view)}
+    plans = {"sites": _sites(view), "results": _results(view), "model": _model(view), "checks": _checks(view)}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         plates = {title: [_plate(plan) for plan in section] for title, section in plans.items()}
@@ -61,14 +61,16 @@ def sections(view: View) -> dict[str, list[Plate]]:
 def _plate(plan: Plan) -> Plate:
     images, keys, notes = [], [], []
     for panel in plan.panels:
-        figure = Figure(figsize=(plan.width, plan.height), dpi=160)
-        canvas, ax, image = FigureCanvasSVG(figure), figure.add_subplot(), io.BytesIO()
+        figure = Figure(figsize=(_WIDTH, plan.height), dpi=72)  # SVG measures its text in points.
+        canvas, ax, image = FigureCanvasSVG(figure), figure.add_axes((0.15, 0.16, 0.82, 0.74)), io.BytesIO()
         try:
             keys += panel(ax)
         except NothingToDraw as reason:
             notes.append(str(reason))
             continue
-        TightLayoutEngine(pad=0.7).execute(figure)
+        room = figure.bbox.padded(-6).get_points() + ax.bbox.get_points() - np.array(ax.get_tightbbox())
+        ax.set_position(Bbox(room / figure.bbox.size))
+        figure.set_dpi(160)  # For the dots of a large map, which are pixels.
         canvas.print_svg(image, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
         text = ": ".join(filter(None, [plan.title, ax.get_title("left")]))
         images.append((f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", text))
@@ -91,29 +93,32 @@ def _among(shown: int, view: View) -> str:
     )
 
 
-def _results(view: View) -> Iterator[Plan]:
-    uncertain = view.draws > 1
+def _sites(view: View) -> Iterator[Plan]:
     if view.sites:
         cases = view.cases[:_MOST_MAPS]
         yield Plan(
-            "The sites",
-            f"The {'predictive ' * uncertain}indices at {years(view.years)}. Darker is worse."
+            "β and ρ at each site",
+            f"The {'predictive ' * (view.draws > 1)}indices at {years(view.years)}. Darker is worse."
             + f" The maps show the first {len(cases)} scenarios." * (len(cases) < len(view.every_case)),
             [partial(outcomes.site_map, view, case=case, metric=m) for case in cases for m in INDICES],
             3.3,
         )
+
+
+def _results(view: View) -> Iterator[Plan]:
+    uncertain = view.draws > 1
     if np.count_nonzero(view.horizons) > 1:
         yield Plan(
             "β and ρ over time",
-            f"Each mark is the {'median over the draws' if uncertain else 'value'} for a life of that length, "
-            "and the lines only join them. Higher is better.",
+            f"The {'median over the draws' if uncertain else 'value'} for a life of each length. The lines "
+            "only join the study’s horizons. Higher is better.",
             _both(outcomes.over_time, view),
         )
     if uncertain:
         yield Plan(
             "How uncertain β and ρ are",
-            f"The spread over {_among(outcomes.HISTOGRAM_DRAWS, view)}. It comes from what is not known about "
-            "the inputs, so better knowledge would narrow it.",
+            f"The spread over {_among(outcomes.HISTOGRAM_DRAWS, view)}. It comes from what is not known "
+            "about the inputs, so better knowledge would narrow it.",
             _both(outcomes.distribution, view),
         )
     if uncertain or view.targets or len(view.cases) > 1:
@@ -127,15 +132,15 @@ def _results(view: View) -> Iterator[Plan]:
     if view.has(group := checks.sobol_group(view)):
         yield Plan(
             "Which inputs matter",
-            f"Sobol indices{', from the surrogate' * (group == 'surrogate')}. The first-order index is the share "
-            "of the variance that would go, on average, if that input were known. The total adds its joint "
-            "effects with other inputs, so totals can sum to more than 1; the answer above quotes the totals.",
+            f"Sobol indices{', from the surrogate' * (group == 'surrogate')}. The first-order index is the "
+            "share of the variance that would go, on average, if that input were known. The total, which the "
+            "answer quotes, adds its joint effects with other inputs, so totals can sum to more than 1.",
             _both(checks.sobol, view),
             checks.sobol_height(view),
         )
     yield Plan(
         "The state of the structure",
-        f"The {'median ' * uncertain}probability of finding the structure in each state when a horizon ends.",
+        f"The {'median ' * uncertain}probability of being in each state when a horizon ends.",
         _each(outcomes.state_probability, view, view.cases),
     )
 
@@ -143,7 +148,7 @@ def _results(view: View) -> Iterator[Plan]:
 def _model(view: View) -> Iterator[Plan]:
     if not view.has("exhibits"):
         return
-    group, central = view.group("exhibits"), " at the median inputs" * (view.draws > 1)
+    group, central = view.group("exhibits"), ", at the median inputs" * (view.draws > 1)
     if "hazard" in group:
         bands = f" Bands come from {group.attrs['band_draws']} draws." * (view.draws > 1)
         yield Plan(
@@ -159,8 +164,8 @@ def _model(view: View) -> Iterator[Plan]:
         )
         yield Plan(
             "States and rates",
-            f"The yearly rate of each move between states{central}. An arrow has the colour of the state that it "
-            f"leads to.{simplified * (not group.attrs['constant_rates'])}",
+            f"The yearly rate of each move between states{central}. An arrow has the colour of the state "
+            f"that it leads to.{simplified * (not group.attrs['constant_rates'])}",
             _each(causes.state_diagram, view, causes.diagram_cases(view)),
             causes.diagram_height(view),
         )
@@ -170,30 +175,30 @@ def _checks(view: View) -> Iterator[Plan]:
     if view.has("validation"):
         yield Plan(
             "Simulated against exact",
-            "The solver is checked by simulating histories of damage and repair. Each mark is one draw at one "
-            "horizon, and the two agree where its bar crosses 0.",
+            "The solver is checked by simulating histories of damage and repair. Each mark is one draw at "
+            "one horizon, and the two agree where its bar crosses 0.",
             _both(checks.validation, view),
         )
         yield Plan(
             "Sample histories",
-            f"Simulated lives of the structure{', for a typical draw' * (view.draws > 1)}. A dot marks new damage, "
-            "whose repair may be too quick to see, and a cross marks collapse.",
+            f"Simulated lives of the structure{', for a typical draw' * (view.draws > 1)}. A dot marks entry "
+            "into a damaged state, whose repair may be too quick to see, and a cross marks collapse.",
             [partial(checks.sample_paths, view)],
         )
     if view.draws >= 64:
         limit = checks.CONVERGENCE_DRAWS
         yield Plan(
             "Were there enough draws?",
-            "The predictive indices as draws are added, less their final values. Independent draws would stay "
-            f"in the band 95% of the time; Sobol and Latin hypercube designs usually do better. {_error(view)}"
-            + f" Past {limit:,} draws, only the final value is drawn."
-            * (view.draws > limit),
+            "The predictive indices as draws are added, less their final values. The band holds 95% of the "
+            "errors of independent draws; Sobol and Latin hypercube designs usually do better. "
+            + _error(view)
+            + f" Past {limit:,} draws, only the final value is drawn." * (view.draws > limit),
             _both(checks.convergence, view),
         )
     if view.has("surrogate"):
         yield Plan(
             "Approximate against exact",
-            f"Two short cuts, tried on fresh draws. The answer above uses neither. {_misses(view)}",
+            f"Two short cuts, tried on fresh draws. The β and ρ above use neither. {_misses(view)}",
             _both(checks.surrogate, view),
         )
 

@@ -4,59 +4,75 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError
 from uqctmc.report import drawing
-from uqctmc.report.drawing import GREY, INK, SHADE, Key, NothingToDraw, finite, frame, index_label, style
+from uqctmc.report.drawing import (
+    GREY,
+    INK,
+    SHADE,
+    Key,
+    NothingToDraw,
+    Style,
+    finite,
+    frame,
+    index_label,
+    style,
+)
 from uqctmc.report.view import INDICES, Case, View
 from uqctmc.report.wording import label, years
 
 HISTOGRAM_DRAWS = 2**15
 _MOST_HORIZONS = 40
-_BAND = Key("5th to 95th percentile", band=True)
 
 
 def over_time(view: View, ax: Axes, metric: str) -> list[Key]:
     order = view.timeline(_MOST_HORIZONS)
     spreads = np.array([view.spread(metric, case, horizon=None)[:, order] for case in view.cases])
     drawing.require_finite(spreads, metric)
+    shown = np.append(spreads[np.isfinite(spreads)], view.targets.get(metric, []))
+    margin = max(0.06 * np.ptp(shown), 0.05)
+    ax.set_ylim(shown.min() - margin, shown.max() + margin)
     for k, (case, spread) in enumerate(zip(view.cases, spreads, strict=True)):
-        _series(ax, view.horizons[order], finite(spread), *style(view, case), (k, len(view.cases)))
+        _series(ax, view.horizons[order], spread, style(view, case), (k + 1) / (len(view.cases) + 1))
     target = drawing.target_line(ax, view, metric, "y")
     frame(ax, _time_axis(ax, view.horizons[order]), index_label(metric), INDICES[metric][1])
-    band = [_BAND] if view.draws > 1 else []
-    keys = drawing.scenario_keys(view, "-") + band
-    return keys + [key._replace(label=f"target at {years(view.horizons.max())}") for key in target]
+    keys = drawing.scenario_keys(view, len(order) > 1, markers=True) + [drawing.BAND] * (view.draws > 1)
+    keys += [key._replace(label=f"target at {years(view.horizons.max())}") for key in target]
+    return keys + [Key("infinite medians are not shown")] * bool(np.isinf(spreads[:, 1]).any())
 
 
 def state_probability(view: View, ax: Axes, case: Case) -> list[Key]:
     order, colours = view.timeline(_MOST_HORIZONS), drawing.state_colours(len(view.states))
-    every = {
-        shown: drawing.positive(view.spread("state_probability", shown, horizon=None)[:, order])
-        for shown in view.cases
-    }
-    least = max(np.nanmin(list(every.values())), np.nanmin([s[1] for s in every.values()], initial=1) / 30)
-    banded = view.draws > 1 and len(colours) <= 8
-    for k, colour in enumerate(colours):
-        spread = every[case][[0, 1, 2] if banded else [1, 1, 1], :, k]
-        _series(ax, view.horizons[order], spread, colour, "o", (k, len(colours)))
+    every = np.array(
+        [view.spread("state_probability", shown, horizon=None)[:, order] for shown in view.cases]
+    )
+    least = max(every[every > 0].min(), every[:, 1][every[:, 1] > 0].min(initial=1) / 10)
     drawing.log_axis(ax, "y", min(max(least / 1.5, 1e-12), 0.09), 1.5)
+    for k, colour in enumerate(colours):
+        low, median, high = every[view.cases.index(case), :, :, k]
+        ends = (low, high) if drawing.banded(view, k) else (median, median)
+        spread = np.array([ends[0], drawing.positive(median), ends[1]])
+        _series(ax, view.horizons[order], spread, Style(colour, "-", "o"), (k + 1) / (len(colours) + 1))
     frame(ax, _time_axis(ax, view.horizons[order]), "Probability of the state (–)", label(case.name, 40))
-    return [Key(*pair, "-") for pair in zip(view.states, colours, strict=True)] + [_BAND] * banded
+    keys = [Key(*pair, "-") for pair in zip(view.states, colours, strict=True)]
+    return keys + [drawing.band_key(view)] * (view.draws > 1)
 
 
-def _series(ax: Axes, time: Array, spread: Array, colour: str, marker: str, rank: tuple[int, int]) -> None:
-    """A median in its band. At a lone horizon, the series stand side by side as bars."""
-    low, median, high = spread
+def _series(ax: Axes, time: Array, spread: Array, look: Style, place: float) -> None:
+    """A median in its band, which may run to the axes' edge. A lone horizon's is a bar at `place`, 0 to 1."""
+    low, high = np.clip(spread[::2], *ax.get_ylim())
     if len(time) == 1:
-        time = np.array([(rank[0] + 1) / (rank[1] + 1)])
-        ax.vlines(time, low, high, color=colour, alpha=2 * SHADE, lw=10)
-    else:
-        ax.fill_between(time, low, high, color=colour, alpha=SHADE, lw=0)
-    size = 6 if len(time) == 1 else 4 if len(time) <= 12 else 2
-    ax.plot(time, median, color=colour, marker=marker, ms=size, lw=1.6)
+        time = np.array([place])
+        ax.vlines(time, low, high, color=look.colour, alpha=drawing.PALE, lw=10)
+    elif (low < high).any():
+        ax.fill_between(time, low, high, color=look.colour, alpha=SHADE, lw=0)
+    marker = look.marker if len(time) <= 12 else ""
+    size = 6 if len(time) == 1 else 4.5
+    ax.plot(time, finite(spread[1]), color=look.colour, ls=look.line, lw=1.6, marker=marker, ms=size, mew=0)
 
 
 def _time_axis(ax: Axes, time: Array) -> str:
@@ -73,19 +89,21 @@ def distribution(view: View, ax: Axes, metric: str) -> list[Key]:
     draws = np.array([view.leading(metric, case, HISTOGRAM_DRAWS) for case in view.cases])
     drawing.require_finite(draws, metric)
     low, high = np.nanmin(finite(draws)), np.nanmax(finite(draws))
-    if high - low < 1e-6 * max(1, abs(low)):
+    if high - low < 1e-3:
         low, high = low - 0.5, high + 0.5
     edges = np.linspace(low, high, 1 + int(np.clip(math.sqrt(draws.shape[1]), 10, 48)))
     for case, values in zip(view.cases, draws, strict=True):
-        colour = style(view, case)[0]
+        colour, line, _ = style(view, case)
         if (values == values[0]).all() and np.isfinite(values[0]):
-            ax.axvline(values[0], color=colour, lw=2)
+            ax.axvline(values[0], color=colour, ls=line, lw=2)
             continue
         shares = 100 * np.histogram(values[np.isfinite(values)], edges)[0] / len(values)
         outline = np.repeat(edges, 2), np.pad(np.repeat(shares, 2), 1)
         ax.fill(*outline, color=colour, alpha=SHADE, lw=0)
-        ax.plot(*outline, color=colour, lw=1.2)
-    keys = drawing.scenario_keys(view, "-", marked=False) + drawing.target_line(ax, view, metric, "x")
+        ax.plot(*outline, color=colour, ls=line, lw=1.4)
+    keys = drawing.scenario_keys(view, lines=True) + drawing.target_line(ax, view, metric, "x")
+    ax.update_datalim([(low, 0), (high, 0)])
+    ax.autoscale_view()
     ax.set_ylim(0, None if ax.patches else 100)
     frame(ax, index_label(metric), "Share of draws (%)", f"{INDICES[metric][1]} at {years(view.years)}")
     return keys + _left_out(draws, INDICES[metric][0])
@@ -105,19 +123,20 @@ def beta_rho(view: View, ax: Axes) -> list[Key]:
     if not np.isfinite(draws).all(axis=1).any():
         raise NothingToDraw("No draw has both a finite β and a finite ρ.")
     for case, points in zip(view.cases, finite(draws), strict=True):
-        colour, marker = style(view, case)
+        colour, _, marker = style(view, case)
         if view.draws > 1:
-            ax.plot(*points, marker, color=colour, ms=2.8, mew=0, alpha=0.45)
+            ax.plot(*points, marker, color=colour, ms=2.8 if view.draws > 128 else 4, mew=0, alpha=0.45)
         centre = finite([view.read(f"summary/{metric}_predictive", case) for metric in INDICES])
         ax.plot(*centre, marker, color=colour, ms=8, mec=INK, mew=1.3, zorder=3)
-    keys = drawing.scenario_keys(view) + [Key("large marks: predictive indices")] * (view.draws > 1)
+    drawing.widen(ax, 0.5)
+    keys = drawing.scenario_keys(view, markers=True) + [Key("large marks: predictive")] * (view.draws > 1)
     if view.targets and view.years == view.horizons.max():
         drawing.target_line(ax, view, "beta", "x")
         drawing.target_line(ax, view, "rho", "y")
         (left, right), (bottom, top) = ax.set_xlim(ax.get_xlim()), ax.set_ylim(ax.get_ylim())
         corner = view.targets.get("beta", left), view.targets.get("rho", bottom)
         ax.fill_between([corner[0], right], corner[1], top, color="#7a9a3a", alpha=0.1, lw=0, zorder=0)
-        keys += [Key("target", INK, "--"), Key("targets met", "#7a9a3a", band=True)]
+        keys += [Key("targets met", "#7a9a3a", fill=0.2)]
     frame(ax, index_label("beta"), index_label("rho"), f"At {years(view.years)}")
     return keys + _left_out(draws, "β or ρ")
 
@@ -131,7 +150,7 @@ def site_map(view: View, ax: Axes, case: Case, metric: str) -> list[Key]:
     name = f"{'Predictive ' * (view.draws > 1)}{INDICES[metric][0]} at {years(view.years)} (–)"
     limits = np.nanmin(finite(every)), np.nanmax(finite(every))
     if not np.isfinite(lon + lat).all():
-        ax.plot(np.arange(len(values)), finite(values), "o", ms=3, color=style(view, case)[0])
+        ax.plot(np.arange(len(values)), finite(values), "o", ms=3, color=style(view, case).colour)
         ax.update_datalim([(0, limits[0]), (0, limits[1])])
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         frame(ax, "Site (row of the file, which gives no coordinates)", name, label(case.name, 40))
@@ -141,17 +160,17 @@ def site_map(view: View, ax: Axes, case: Case, metric: str) -> list[Key]:
         lon = lon % 360
     order = np.argsort(-values)  # The weakest on top.
     missed = (values < view.targets.get(metric, -math.inf)) & (view.years == view.horizons.max())
-    options = {"s": np.clip(12_000 / len(values), 2, 90), "rasterized": len(values) > 300}
-    keys = []
-    for chosen, marker, text in (~missed, "o", "meets its target"), (missed, "v", "below its target"):
+    area, many = np.clip(12_000 / len(values), 2, 90), len(values) > 300
+    scale, keys = Normalize(limits[0] - 0.005, limits[1] + 0.005), []
+    for chosen, marker, size, text in (~missed, "o", 1, "meets its target"), (missed, "v", 1.4, "misses it"):
         part = order[chosen[order] & np.isfinite(values[order])]
         dots = ax.scatter(
-            lon[part], lat[part], c=values[part], marker=marker, cmap="viridis", lw=0, **options
+            lon[part], lat[part], size * area, values[part], marker=marker, norm=scale, cmap="viridis", lw=0
         )
-        dots.set_clim(limits[0] - 0.005, limits[1] + 0.005)
+        dots.set_rasterized(many)
         keys += [Key(text, marker=marker)] * bool(missed.any())
     if (lost := ~np.isfinite(values)).any():
-        ax.scatter(lon[lost], lat[lost], marker="x", color=GREY, lw=0.8, **options)
+        ax.scatter(lon[lost], lat[lost], area, GREY, marker="x", lw=0.8, rasterized=many)
         keys.append(Key("no finite value", marker="x"))
     bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.035, 1)), ticks=MaxNLocator(5))
     bar.set_label(name, color=INK)

@@ -62,8 +62,8 @@ def _render(view: View) -> str:
         title=printable(attrs["title"]),
         cards=[answer.card(view, case) for case in view.cases],
         region=answer.region(view) if view.sites else [],
-        site_table=answer.site_table(view) if view.sites else None,
-        horizon_table=answer.horizon_table(view),
+        tables={"results": answer.horizon_table(view)}
+        | ({"sites": answer.site_table(view)} if view.sites else {}),
         survivor_bias=answer.survivor_bias(view),
         validation=view.group("validation").attrs if view.has("validation") else None,
         sections=gallery.sections(view),

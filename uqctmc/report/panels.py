@@ -10,14 +10,14 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from uqctmc.errors import InputError
-from uqctmc.report.drawing import GREY, PLAIN, SHADE, Key, NothingToDraw, heading
+from uqctmc.report.drawing import GREY, PLAIN, Key, NothingToDraw, heading
 from uqctmc.report.wording import label
 
 Panel = Callable[[Axes], list[Key]]
 
 
 def compose(panels: Sequence[Panel], ax: Axes | None, note: str, height: float, gap: float) -> Axes:
-    """`height` is that of a new figure's panels in inches, and `gap` their distance as a share of their width."""
+    """A new figure's panels are `height` inches tall. `gap` parts panels, as a share of their width."""
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"`ax` is a {type(ax).__name__}. Give one Matplotlib Axes, or leave it out.")
     columns = len(panels) if len(panels) <= 3 else math.ceil(len(panels) / 2)
@@ -63,8 +63,8 @@ def _fill(ax: Axes, panels: Sequence[Panel], rows: int, columns: int, note: str,
 
 def _legend(ax: Axes, keys: list[Key]) -> None:
     handles = [
-        Patch(color=key.colour, alpha=1.5 * SHADE, lw=0)
-        if key.band
+        Patch(color=key.colour, alpha=key.fill, lw=0)
+        if key.fill
         else Line2D([], [], color=key.colour, ls=key.line or "none", marker=key.marker, ms=5)
         for key in keys
     ]

@@ -10,6 +10,7 @@ from uqctmc.arrays import Array
 from uqctmc.errors import InputError, suggest
 
 INDICES = {"beta": ("β", "Reliability"), "rho": ("ρ", "Resilience")}
+SHARES = {"beta": "failure_probability", "rho": "damaged_fraction"}  # Each index is −Φ⁻¹ of its share.
 MOST_SCENARIOS = 8  # As many as there are colours that can be told apart.
 _TABLES = {"sobol": "sensitivity", "surrogate": "surrogate", "validation": "validation"}
 
@@ -40,7 +41,7 @@ class View:
             raise InputError(f"the result has lost its dimension {dropped[0]!r}. Give it whole.")
         self.result, self.draws = result, result.sizes["sample"]
         self.states, self.sites = self.labels("state"), self.labels("site")
-        self.horizons: Array = result["horizon"].values
+        self.horizons: Array = result.variables["horizon"].values
         self.horizon = self._horizon(horizon)
         self.years = float(self.horizons[self.horizon])
         self.every_case = [Case(name, k) for k, name in enumerate(self.labels("scenario") or [""])]

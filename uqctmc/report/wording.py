@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 
 from uqctmc.errors import printable
@@ -38,13 +39,13 @@ def percent(share: float) -> str:
     if 0.999 < share < 1:
         return "over 99.9%"
     if 0 < share < 1e-5:
-        return f"{number(share)}"
+        return number(share)
     return f"{number(100 * share, 3 if share > 0.99 else 2)}%"
 
 
 def odds(chance: float) -> str:
     """A probability, with its odds where they help."""
-    return percent(chance) + (f" (about 1 in {number(1 / chance)})" if 1e-5 <= chance < 0.2 else "")
+    return percent(chance) + (f" (about 1 in {number(1 / chance)})" if 1e-5 <= chance < 0.1 else "")
 
 
 def years(time: float) -> str:
@@ -60,10 +61,23 @@ def listing(items: Sequence[str]) -> str:
 
 
 def label(name: str, width: int, lines: int = 1) -> str:
-    """A user's name, fitted to a plot. It loses its middle, since names often differ only at one end."""
-    name, room = printable(" ".join(name.split())), width * lines
-    shown = name
+    """A user's name, in lines as wide as `width` ordinary letters.
+
+    A long one loses its middle, since names often differ only at one end.
+    """
+    shown = name = printable(" ".join(name.split()))
+    breadths = [_breadth(letter) for letter in name]
+    widest = max((sum(breadths[k : k + width]) for k in range(len(name))), default=0)
+    if widest > width:
+        width = int(width * min(len(name), width) / widest)
+    room = width * lines
     while len(wrapped := textwrap.wrap(shown, width)) > lines:
         room -= 1
         shown = f"{name[: room - room // 2]}…{name[-(room // 2) :]}"
     return "\n".join(wrapped)
+
+
+def _breadth(letter: str) -> float:
+    if letter in "MWmw@%" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.8
+    return 0.6 if letter in " .,:;'!|()ijlrtf" else 1.3 if letter.isupper() else 1.05

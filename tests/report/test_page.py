@@ -1,0 +1,192 @@
+import html
+import re
+import shutil
+import tracemalloc
+from functools import cache
+
+import matplotlib
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.special import ndtri
+
+import uqctmc
+from tests.report import studies
+from uqctmc.report import answer, gallery
+from uqctmc.report.view import View
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+_QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update"
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    @cache
+    def write(name):
+        path = tmp_path_factory.mktemp("report") / "report.html"
+        uqctmc.write_report(studies.result(name), path)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(gallery, "sections", lambda _: {"results": []})
+
+
+def words(path):
+    body = path.read_text(encoding="utf-8").partition("<body>")[2]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", body)).split())
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=_QUIET.split())
+
+
+@pytest.mark.parametrize("name", ["full", "awkward"])
+def test_in_a_browser_the_headlines_are_the_results_and_nothing_is_fetched(browser, report, name):
+    result, page, requests = studies.result(name), browser.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: requests.append(message.text))  # Tells of a request that was blocked.
+    page.goto(report(name).as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [report(name).as_uri()]
+
+    assert page.title() == page.inner_text("h1") == result.attrs["title"]
+    assert page.locator("article h3").all_inner_texts() == list(result["scenario"].values)
+    longest = result.to_dataset().sel(horizon=result["horizon"].max())
+    for k, card in enumerate(page.locator("article").all()):
+        draws = longest.isel(scenario=k)
+        for metric, share in ("beta", "failure_probability"), ("rho", "damaged_fraction"):
+            expected = [*np.percentile(draws[metric], [5, 50, 95]), -ndtri(draws[share].values.mean())]
+            shown = [
+                card.locator(f".{metric} .{n}").inner_text() for n in ("low", "median", "high", "predictive")
+            ]
+            assert [float(text) for text in shown] == pytest.approx(expected, abs=0.005)
+    assert result["validation"].attrs["explanation"] in page.inner_text("#verdict")
+
+    assert page.locator("figure").count() == 11
+    assert page.locator("script").count() == 0
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    for width in 1280, 760, 340:
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("once", ["solved once", "The target β ≥ 2.5 is met, and the target ρ ≥ 3 is missed."]),
+        (
+            "one horizon",
+            ["The chance of meeting the target is", "from the surrogate", "not checked by simulation"],
+        ),
+        ("no collapse", ["β = ∞", "within 50 years is 0%.", "β has no finite value", "ρ depends most on x"]),
+        ("some infinite", ["to ∞", "The inputs cannot be ranked for β"]),
+        ("time 0", ["The answer at 0 years", "Sample histories: no figure"]),
+        ("doomed", ["within 50 years is over 99.9%", "survivor bias", "unresolved"]),
+        ("timeline", ["changes with time are left out", "[aftershocks]"]),
+        ("sites", ["meets its target of 2.3 at 6 of 9 sites", "Results at site “13, 41.6667”"]),
+    ],
+)
+def test_an_unusual_study_gives_a_sensible_page(report, name, phrases):
+    text = words(report(name))
+    assert [phrase for phrase in phrases if phrase not in text] == []
+    assert not re.search(r"\b(nan|inf|None|FAILED)\b", text)
+
+
+def test_the_sentences_hold_the_draws_numbers():
+    result = studies.result("full")
+    draws = result.to_dataset().sel(horizon=50, scenario="slow_repair")
+    view = View(result)
+    chance, targets, drivers = answer.card(view, view.cases[1]).sentences
+    shares = [draws["failure_probability"], draws["damaged_fraction"]]
+    shares += [draws["beta"] >= 2.3, draws["rho"] >= 2.7, (draws["beta"] >= 2.3) & (draws["rho"] >= 2.7)]
+    shown = [float(text) for text in re.findall(r"([\d.]+)%", chance + targets)]
+    assert shown == [float(f"{100 * share.values.mean():.2g}") for share in shares]
+    assert drivers.startswith("β depends most on capacity")
+
+
+@pytest.mark.parametrize(
+    ("rates", "targets", "explained"),
+    [
+        ((0.1, 1e-4, 100, 1), {}, True),  # Damage is nearly always fatal.
+        ((0.02, 1e-6, 1e-5, 1), {}, False),
+        ((0.02, 1e-6, 1e-5, 1), {"beta": 4.5, "rho": 2}, True),
+        ((0.5, 1e-3, 1e-3, 1), {}, False),  # Both are low.
+    ],
+)
+def test_survivor_bias_is_explained_where_a_high_rho_stands_beside_a_low_beta(rates, targets, explained):
+    result = uqctmc.run(studies.rates(*rates, targets=targets), jobs=1)
+    assert ("survivor bias" in answer.survivor_bias(View(result))) == explained
+
+
+def test_a_disagreement_comes_before_the_numbers(tmp_path):
+    result = studies.result("once").copy(deep=True)
+    result["validation"].attrs["verdict"] = "disagrees"
+    result["validation/outcome"].values[:] = "disagrees"
+    uqctmc.write_report(result, tmp_path / "report.html")
+    text = words(tmp_path / "report.html")
+    assert text.index("Do not rely on these numbers") < text.index("β =")
+    assert "✕disagrees" in text
+
+
+def test_the_file_alone_gives_the_same_page_whatever_the_settings(tmp_path, report):
+    uqctmc.run(studies.STUDIES["once"](), out=tmp_path, jobs=1).close()
+    with (
+        uqctmc.load_result(tmp_path) as result,
+        matplotlib.rc_context({"font.size": 30, "text.usetex": True}),
+    ):
+        before = dict(matplotlib.rcParams)
+        uqctmc.write_report(result, tmp_path / "report.html")
+        assert dict(matplotlib.rcParams) == before
+    assert (tmp_path / "report.html").read_bytes() == report("once").read_bytes()
+
+
+def test_neither_the_page_nor_its_memory_grows_with_the_draws(tmp_path, report):
+    report("once")  # So that imports are not counted.
+    result = uqctmc.run(studies.rates("x", inputs={"x": studies.lognormal(0.02, 0.5)}, horizons=[50]), jobs=1)
+    root = result.to_dataset()
+    vast = {n: (v.dims, np.broadcast_to(v[:1].values, (2**30, *v.shape[1:]))) for n, v in root.items()}
+    result.dataset = xr.Dataset(vast, root.coords, root.attrs)
+    tracemalloc.start()
+    try:
+        uqctmc.write_report(result, tmp_path / "report.html")
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()
+    assert "the first 32,768 of the 1,073,741,824 draws" in words(tmp_path / "report.html")
+    assert max(path.stat().st_size for path in (tmp_path / "report.html", report("awkward"))) < 3e6
+
+
+def test_many_scenarios_horizons_and_much_text_are_cut_short(tmp_path, no_figures):
+    scenarios = {f"case {k}": {"x": 0.01 * k} for k in range(1, 21)}
+    result = uqctmc.run(
+        studies.rates("x", inputs={"x": 1}, scenarios=scenarios, horizons=[*range(99)]), jobs=1
+    )
+    result.attrs["study"] += "#" * 4_000_000
+    uqctmc.write_report(result, path := tmp_path / "report.html")
+    for phrase in "the first 8 scenarios", "case 20 1 year", "98 years", "result.nc has the rest":
+        assert phrase in words(path)
+    assert path.stat().st_size < 300_000
+
+
+@pytest.mark.parametrize("place", ["absent/report.html", "folder"])
+def test_an_unwritable_path_is_bad_input_and_leaves_nothing(tmp_path, place, no_figures):
+    (tmp_path / "folder").mkdir()
+    with pytest.raises(uqctmc.InputError, match="cannot write the report there"):
+        uqctmc.write_report(studies.result("once"), tmp_path / place)
+    assert [path.name for path in tmp_path.iterdir()] == ["folder"]
+
+
+def test_a_fault_keeps_the_earlier_page(tmp_path, monkeypatch):
+    (path := tmp_path / "report.html").write_text("earlier")
+    monkeypatch.setattr(gallery, "sections", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        uqctmc.write_report(studies.result("once"), path)
+    assert path.read_text() == "earlier"
