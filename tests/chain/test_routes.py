@@ -83,6 +83,15 @@ def test_timelines_match_radau(seed):
     np.testing.assert_allclose(found["state_probability"][..., 0], probability, rtol=1e-4, atol=1e-15)
 
 
+@pytest.mark.parametrize("seed", [211, 355, 1074, 3236, 3348])
+def test_coarse_meshes_that_agree_by_chance_are_not_believed(seed, monkeypatch):
+    process, _, horizons, initial = random_timeline(seed)
+    found = refinement.stepped_metrics(process, horizons, initial)
+    monkeypatch.setattr(refinement, "_TOLERANCE", 1e-6)
+    for name, values in refinement.stepped_metrics(process, horizons, initial).items():
+        np.testing.assert_allclose(found[name], values, rtol=5e-5, atol=1e-16, err_msg=name)
+
+
 def test_a_delay_a_timeline_and_aftershocks_together_match_radau():
     years, hazard, speed = [0.5, 2, 6], [1, 3, 0.5], [0, 1, 2]
     schedule = make_schedule(1, years, hazard=np.c_[hazard], repair=np.c_[speed], omori=OMORI)

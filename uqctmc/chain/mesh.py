@@ -29,6 +29,11 @@ class Mesh(NamedTuple):
     before: Array  # (segment, N)
     after: Array  # (segment, N)
 
+    def strides(self) -> Array:
+        """By how much each step raises that logarithm: (segment, N)."""
+        length = np.diff(self.end, axis=0, prepend=0)
+        return (np.log1p(length / self.before) + np.log1p(length / self.after)) / self.steps[:, None]
+
 
 def coarsest_mesh(process: Process, stops: Array) -> Mesh:
     """A segment up to each stop, and one more if there are aftershocks: in every draw, or in none."""
@@ -36,7 +41,7 @@ def coarsest_mesh(process: Process, stops: Array) -> Mesh:
     repair = np.tril(np.moveaxis(rates, -1, 0), -1).max(axis=(1, 2))
     times, speeds, years = np.append(0, stops), np.ones((len(stops) + 1, draws)), set()
     # `near` is each draw's time since a quick change, and `typical` a stand-in that sets the number of steps.
-    near, typical, shaken = np.full(draws, stops[0]), min(stops[0], 0.1), False
+    near, typical, shaken = np.full(draws, stops[0]), min(stops[0] / 20, 0.1), False
     if schedule is not None:
         rates, speeds, years = (
             schedule.at(process.rates, 0),
@@ -56,6 +61,7 @@ def coarsest_mesh(process: Process, stops: Array) -> Mesh:
         starting, stopping = np.where(last > first, halt, np.inf), np.where(last < first, halt, np.inf)
         before = np.minimum(np.minimum(near, starting), _EVEN * length)
         steps = 1 + int(2.4 * math.log1p(length / typical) + 4 * length / stops[-1])
+        steps += bool(years) and min(years) < end <= max(years)  # Factors may be changing.
         segments.append((steps, np.full(draws, end), before, np.minimum(stopping, _EVEN * length)))
         near, typical = np.minimum(np.minimum(near, starting) + length, stopping), typical + length
         if end in years:

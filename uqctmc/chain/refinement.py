@@ -18,6 +18,7 @@ from uqctmc.kernels import lanes
 # The largest relative change from one mesh to the next. The finer one's error is usually a thirtieth of it.
 _TOLERANCE = 1e-4
 _LOGNORMAL_TOLERANCE = 5e-4  # Finer steps would gain nothing over the error of the phases.
+_LONGEST_STRIDE = 0.6
 _MOST_STEPS = 2**14
 
 
@@ -58,7 +59,7 @@ def _converge(process: Process, stops: Array, horizons: Array, start: Array) -> 
 
     draws, most = np.arange(process.rates.shape[2]), max(_MOST_STEPS, 32 * mesh.steps.sum())
     coarse = _march_some(process, phases, start, mesh, draws, len(stops))
-    answer, owed = np.zeros_like(coarse), np.ones(len(draws))
+    answer, owed, earlier = np.zeros_like(coarse), np.ones(len(draws)), np.zeros(len(draws))
     while draws.size:
         mesh = mesh._replace(steps=2 * mesh.steps)
         fine = _march_some(process, phases, start, mesh, draws, len(stops))
@@ -66,13 +67,17 @@ def _converge(process: Process, stops: Array, horizons: Array, start: Array) -> 
             error = np.abs(fine - coarse) / (tolerance * _sizes(fine, m, process.lognormal))
         error = np.where(fine == coarse, 0, np.nan_to_num(error, nan=2, posinf=2))
         error[:-1][~wanted] = 0
+        # Agreement may be luck if it comes faster than the method's order allows, or on very long steps.
+        worst = error.max(axis=0) * np.where(rough[draws], 10, 1)
+        strides = mesh.strides()[: len(stops), draws].max(axis=0)
+        doubt = np.max([worst, earlier / 64, strides / _LONGEST_STRIDE], axis=0)
         # A mesh that only just passes shares the answer with the next, so that answers have no jumps.
-        weight = owed * np.clip(4 * (1 - error.max(axis=0) * np.where(rough[draws], 10, 1)), 0, 1)
+        weight = owed * np.clip(4 * (1 - doubt), 0, 1)
         if mesh.steps.sum() >= most:
             fine, weight = np.where(error < 1, fine, np.nan), owed
         answer[:, draws] += weight * np.where(weight > 0, fine, 0)
         more = weight < owed
-        draws, coarse, owed = draws[more], fine[:, more], (owed - weight)[more]
+        draws, coarse, owed, earlier = draws[more], fine[:, more], (owed - weight)[more], worst[more]
     return answer[:-1].reshape(len(stops), 2 * m + 1, -1), answer[-1]
 
 

@@ -46,7 +46,9 @@ _TABLEAU = np.array(
 )
 _STAGES = len(_TABLEAU)
 _TIMES, _WEIGHTS = _TABLEAU.sum(axis=1), _TABLEAU / _DIAGONAL
-_FOREVER = 1e120  # Years. One implicit Euler step of this length gives the remaining life at fixed rates.
+# One implicit Euler step of this many years gives the remaining life at fixed rates. Paths that can never
+# collapse add their probability times the whole step.
+_FOREVER = 1e200
 
 
 def march(
@@ -154,7 +156,7 @@ def _march(
         prepare(system, spread(_FOREVER), speed, spread(0.0))
         solve(system, spread(_FOREVER), y[0], share)
         remaining = _FOREVER * _sum(y[0])
-        life[block] = where(remaining > 1e-10 * _FOREVER, math.inf, lived + exp(-hazard) * remaining)
+        life[block] = where(remaining > 1e-60 * _FOREVER, math.inf, lived + exp(-hazard) * remaining)
 
 
 @subroutine

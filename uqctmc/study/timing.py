@@ -23,8 +23,8 @@ def read_timing(spec: Spec, reading: Reading) -> None:
     if timeline := spec.timeline:
         if any(later <= earlier for earlier, later in pairwise(timeline.years)):
             raise InputError(
-                "[timeline] `years`: they are out of order. Each must come after the one before; for a sudden "
-                "change, give two years close together, such as 20 and 20.01."
+                "[timeline] `years`: they are out of order. Each must come after the one before; for a "
+                "sudden change, give two years close together, such as 20 and 20.01."
             )
         if timeline.capacity and not spec.fragility:
             raise InputError(
