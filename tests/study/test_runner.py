@@ -146,3 +146,10 @@ def test_each_site_equals_that_site_alone(shared, tmp_path):
                 assert every[group].to_dataset().isel(site=site, drop=True).equals(alone[group].to_dataset())
     rows = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())
     assert len({(row["site"], row["lon"], row["lat"]) for row in rows}) == 4
+
+
+def test_indices_that_rest_on_a_lognormal_tail_are_warned_of():
+    study = frame(initial="damaged", horizons=[0.02], repair=[step(1, 0, median_days="days", dispersion=0.4)])
+    assert "below −3.1" in run(study).attrs["warnings"]
+    assert "below −3.1" in evaluate(study).warnings
+    assert "below −3.1" not in evaluate(study.replace(horizons=[50])).warnings

@@ -61,19 +61,17 @@ def solve_rates(rates: Array, horizons: Array, initial: Array, spectral: bool = 
     return {name: values[..., :draws] for name, values in metrics.items()}
 
 
-def horizon_metrics(
-    probability: Array, occupation: Array, log_survival: Array, undamaged: int = 1
-) -> dict[str, Array]:
+def horizon_metrics(probability: Array, occupation: Array, log_survival: Array) -> dict[str, Array]:
     """F, R₀, β and ρ from state probabilities and occupations (horizon, state, draw)."""
     failure = probability[:, -1]
-    damaged = np.minimum(occupation[:, undamaged:].sum(axis=1), 1)
+    damaged = np.minimum(occupation[:, 1:].sum(axis=1), 1)
     return {
         "state_probability": probability,
         "occupation_fraction": occupation,
         "failure_probability": failure,
         "damaged_fraction": damaged,
         "beta": _beta(failure, probability[:, :-1].sum(axis=1), log_survival),
-        "rho": normal_quantile(occupation[:, :undamaged].sum(axis=1), damaged),
+        "rho": normal_quantile(occupation[:, 0], damaged),
     }
 
 
@@ -84,12 +82,9 @@ def _beta(failure: Array, survival: Array, log_survival: Array) -> Array:
     return beta
 
 
-def spectral_metrics(
-    mode: spectrum.SlowestMode, start: Array, horizons: Array, undamaged: int = 1
-) -> dict[str, Array]:
+def spectral_metrics(mode: spectrum.SlowestMode, start: Array, horizons: Array) -> dict[str, Array]:
     shares = mode.qsd[:-1] * mode.right
-    intact = shares[:undamaged].sum(axis=0)
-    damaged = np.minimum(shares[undamaged:].sum(axis=0), 1)
+    damaged = np.minimum(shares[1:].sum(axis=0), 1)
     log_weight = np.log1p(np.maximum(mode.excess, -0.5))
     if (small := mode.excess < -0.5).any():
         log_weight[small] = np.log((start[:-1] * mode.right).sum(axis=0)[small])
@@ -99,7 +94,7 @@ def spectral_metrics(
         "qsd": mode.qsd,
         "w0": mode.right[0],
         "damaged_fraction_spectral": damaged,
-        "rho_spectral": normal_quantile(intact, damaged),
+        "rho_spectral": normal_quantile(shares[0], damaged),
         "beta_spectral": _beta(-np.expm1(log_survival), np.exp(log_survival), log_survival),
     }
 

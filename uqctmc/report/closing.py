@@ -6,6 +6,8 @@ from itertools import islice, product
 import numpy as np
 import xarray as xr
 
+from uqctmc.report.wording import percent
+
 TextTable = tuple[str, list[list[str]], list[str]]  # Its title, rows and header.
 
 _MOST_CASES = 12
@@ -20,7 +22,9 @@ def indices(result: xr.DataTree) -> TextTable:
             spread = case[name].sel(statistic=["p5", "p50", "p95"]).values
             row = [*label, symbol, *(f"{x:.3f}" for x in (*spread, case[f"{name}_predictive"].item()))]
             if name in targets:
-                row.append(f"{case['target_probability'].sel(target=name).item():.1%} (≥ {targets[name]:g})")
+                row.append(
+                    f"{percent(case['target_probability'].sel(target=name).item())} (≥ {targets[name]:g})"
+                )
             rows.append(row)
     draws, count = result.sizes["sample"], summary.sizes.get("scenario", 1) * summary.sizes.get("site", 1)
     title = f"At {summary['horizon'].values.max():g} years, " + (
@@ -49,6 +53,7 @@ def analyses(result: xr.DataTree) -> Iterator[TextTable]:
             "spectral Q²": ("spectral_q2", ".5f"),
             "worst error ": ("spectral_worst_error", ".2g"),
         }
+        columns = {name: column for name, column in columns.items() if surrogate[column[0]].notnull().any()}
         rows = [
             [
                 *label,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from uqctmc.arrays import Array
 from uqctmc.chain.generator import Batch, broadcast
-from uqctmc.chain.routes import undefined_reasons
+from uqctmc.chain.routes import cautions, undefined_reasons
 from uqctmc.chain.solver import REASONS, explain
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.study.definition import Study, as_study
@@ -46,7 +46,8 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
         shape = (*cases.sizes.values(), *batch.shape, *layout.shapes[name])
         variables[name] = ((*cases.sizes, *batch.dims, *variable.dims), data.reshape(shape), variable.attrs)
     undefined = explain({name: layout.view(table, name) for name in VARIABLES}, reasons(cases.models[0]))
-    warnings = "\n".join(filter(None, [*study.warnings, undefined]))
+    doubts = accuracy_warnings(cases.models[0], layout.view(table, "beta"), layout.view(table, "rho"))
+    warnings = "\n".join(filter(None, [*study.warnings, undefined, *doubts]))
     return xr.Dataset(variables, {**cases.coords, **batch.coords, **layout.coords}, {"warnings": warnings})
 
 
@@ -68,6 +69,11 @@ def given_inputs(
             f"the inputs have a dimension or coordinate {clash.pop()!r}, as the result has. Rename it."
         )
     return given, batch
+
+
+def accuracy_warnings(model: Model, beta: Array, rho: Array) -> list[str]:
+    """Where the stated accuracy may not hold, for a model like this one that gave these indices."""
+    return [] if model.constant_rates else cautions(model.process(model.central()), model.initial, beta, rho)
 
 
 def reasons(model: Model) -> dict[str, str]:

@@ -33,9 +33,7 @@ class Layout:
         ends = np.cumsum([0, *map(math.prod, self.shapes.values())]).tolist()
         self.rows = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(VARIABLES)}
         self.height, self.metric_rows = ends[-1], ends[len(METRICS)]
-        # Enough draws to hide Python's overhead, and few enough to stay in the cache and stop promptly.
-        most = 8192 if model.constant_rates else 256
-        self.chunk = min(most, 2 ** max(5, int(math.log2(2**20 / self.height))))
+        self.chunk = min(model.batch, 2 ** max(5, int(math.log2(2**20 / self.height))))  # Up to 8 MB.
 
     def view(self, table: Array, name: str) -> Array:
         """One variable of a table (..., row, draw)."""

@@ -18,8 +18,6 @@ from uqctmc.study.schema import Aftershocks, Timeline
 from uqctmc.study.values import Use, Value, Values
 from uqctmc.uq.space import InputSpace
 
-_TABULATED_DRAWS = 1024  # At once: each may hold its rates at hundreds of capacities.
-
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -37,18 +35,8 @@ class Model:
     aftershocks: Aftershocks | None
     uses: tuple[Use, ...]
 
-    def __call__(self, u: Array, spectral: bool = True) -> dict[str, Array]:
-        return self.metrics(self.space.values(u), spectral, u.shape[1])
-
-    def metrics(self, values: Values, spectral: bool = True, draws: int | None = None) -> dict[str, Array]:
-        total = next(map(len, values.values()), 1)
-        if self.timeline and self.timeline.capacity and total > _TABULATED_DRAWS:
-            parts = [
-                self.metrics({name: x[k : k + _TABULATED_DRAWS] for name, x in values.items()}, spectral)
-                for k in range(0, total, _TABULATED_DRAWS)
-            ]
-            return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-        return solve_process(self.process(values, draws), self.horizons, self.initial, spectral)
+    def metrics(self, values: Values, spectral: bool = True) -> dict[str, Array]:
+        return solve_process(self.process(values), self.horizons, self.initial, spectral)
 
     def process(self, values: Values, draws: int | None = None) -> Process:
         """The chains at these values of the inputs. `draws` is needed only where there is no input."""
@@ -90,6 +78,15 @@ class Model:
     @property
     def constant_rates(self) -> bool:
         return not (self.timeline or self.aftershocks) and all(r.exponential for r in self.repairs.values())
+
+    @property
+    def batch(self) -> int:
+        """Draws to solve at once: enough to hide Python's overhead, and few enough to stop promptly."""
+        if not all(repair.exponential for repair in self.repairs.values()):
+            return 512
+        if self.timeline and self.timeline.capacity:
+            return 1024  # Each may hold its rates at hundreds of capacities.
+        return 8192 if self.constant_rates else 2048
 
     def _damage(self, values: Values, draws: int, capacity: Array | float = 1.0) -> Array:
         rates = np.zeros((len(self.states), len(self.states), draws))

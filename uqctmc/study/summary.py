@@ -11,7 +11,7 @@ from uqctmc.arrays import Array
 from uqctmc.chain.metrics import METRICS
 from uqctmc.kernels.special import normal_quantile
 from uqctmc.study.context import Context
-from uqctmc.study.evaluation import reasons
+from uqctmc.study.evaluation import accuracy_warnings, reasons
 from uqctmc.study.samples import Samples
 from uqctmc.study.schema import Targets
 from uqctmc.uq.statistics import describe
@@ -102,3 +102,11 @@ def _explain(context: Context, statistics: dict[str, Array]) -> None:
             context.warn(f"{why}. Summaries leave out and count the NaN values ({share}).")
         elif not np.isfinite(statistics[name][:, STATISTICS.index("mean")]).all():
             context.warn(f"{why}.")
+    model, cases = context.cases.models[0], range(len(context.cases.models))
+    if not model.constant_rates:
+        beta, rho = (
+            np.array([x.min(initial=0, where=np.isfinite(x)) for k in cases for x in context.pieces(k, name)])
+            for name in ("beta", "rho")
+        )
+        for text in accuracy_warnings(model, beta, rho):
+            context.warn(text)
