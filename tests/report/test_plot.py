@@ -149,6 +149,12 @@ def test_a_lone_horizon_puts_scenarios_side_by_side():
     assert 0 < first < second < 1
 
 
+def test_a_path_that_is_cut_short_is_marked():
+    busy = uqctmc.run(studies.rates(20, repair=100, validation={"paths": 200}), jobs=1)
+    assert "paths with many events are cut short" in legend(plot.sample_paths(busy))
+    assert "paths with many events are cut short" not in legend(drawn("sample_paths", "once"))
+
+
 def test_with_nothing_finite_the_plot_says_so():
     assert drawn("over_time", "no collapse").texts[0].get_text() == "β has no finite value to draw."
 

@@ -121,7 +121,8 @@ def survivor_bias(view: View) -> str:
     high = np.isfinite(rho) & ((rho >= beta + 0.5) | (rho >= view.targets.get("rho", math.inf)))
     if not (low & high).any():
         return ""
-    starkest = np.lexsort((-rho.ravel(), beta.round(1).ravel(), ~(low & high).ravel()))[0]
+    elsewhere = np.indices(beta.shape)[1] != view.site
+    starkest = np.lexsort([key.ravel() for key in (-rho, beta.round(1), elsewhere, ~(low & high))])[0]
     k, site = divmod(int(starkest), beta.shape[1])
     places = [f"in scenario “{view.every_case[k].name}”"] * bool(view.every_case[k].name)
     where = " ".join(["", *places, *([f"at site “{view.sites[site]}”"] if view.sites else [])])

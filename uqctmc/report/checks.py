@@ -153,6 +153,8 @@ def sample_paths(view: View, ax: Axes) -> list[Key]:
                 time[here], lane[here], marker, color=colours[k], ms=size, mew=1.5 * (size == 6), zorder=3
             )
         keys.append(Key(view.states[k], colours[k], marker=marker, fill=float(not k)))
+    cut = np.isfinite(time[:, -1]) & (time[:, -1] < view.horizons.max()) & (state[:, -1] < len(colours) - 1)
+    keys += [Key("paths with many events are cut short")] * bool(cut.any())
     ax.set(ylim=(len(time) + 0.8, 0.2), yticks=[1, *range(5, len(time) + 1, 5)])
     ax.set_xlim(np.array([-0.015, 1.015]) * view.horizons.max())
     frame(ax, "Time (years)", "Path (number)", label(view.group("validation").attrs["path_case"], 44, 2), "x")

@@ -5,6 +5,7 @@ Each panel is an image of its own and the legend is text, so that both flow to f
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -23,7 +24,6 @@ from uqctmc.report.view import INDICES, Case, View
 from uqctmc.report.wording import listing, number, years
 
 _WIDTH, _HEIGHT = 4.4, 3.0  # Inches.
-_MOST_MAPS = 4
 _STYLE = {
     "font.size": 9.5,
     "font.family": ["sans-serif", "DejaVu Sans"],
@@ -70,11 +70,19 @@ def _plate(plan: Plan) -> Plate:
             continue
         room = figure.bbox.padded(-6).get_points() + ax.bbox.get_points() - np.array(ax.get_tightbbox())
         ax.set_position(Bbox(room / figure.bbox.size))
-        figure.set_dpi(160)  # For the dots of a large map, which are pixels.
+        figure.set_dpi(130)  # For the dots of a large map, which are pixels.
         canvas.print_svg(image, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
         text = ": ".join(filter(None, [plan.title, ax.get_title("left")]))
-        images.append((f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}", text))
+        images.append((_data_uri(image.getvalue()), text))
     return Plate(plan.title, plan.caption, images, list(dict.fromkeys(keys)), list(dict.fromkeys(notes)))
+
+
+def _data_uri(svg: bytes) -> str:
+    """Shapes are placed to a hundredth of a point, which saves a sixth of the size."""
+    short = re.sub(
+        rb"<(?:path|use) [^>]*> *\n *", lambda tag: re.sub(rb"(\.\d\d)\d+", rb"\1", tag[0].strip()), svg
+    )
+    return f"data:image/svg+xml;base64,{base64.b64encode(short).decode()}"
 
 
 def _both(draw: Callable[..., list[Key]], view: View) -> list[Panel]:
@@ -95,12 +103,10 @@ def _among(shown: int, view: View) -> str:
 
 def _sites(view: View) -> Iterator[Plan]:
     if view.sites:
-        cases = view.cases[:_MOST_MAPS]
         yield Plan(
             "β and ρ at each site",
-            f"The {'predictive ' * (view.draws > 1)}indices at {years(view.years)}. Darker is worse."
-            + f" The maps show the first {len(cases)} scenarios." * (len(cases) < len(view.every_case)),
-            [partial(outcomes.site_map, view, case=case, metric=m) for case in cases for m in INDICES],
+            f"The {'predictive ' * (view.draws > 1)}indices at {years(view.years)}. Darker is worse.",
+            [partial(outcomes.site_map, view, case=case, metric=m) for case in view.cases for m in INDICES],
             3.3,
         )
 
@@ -176,7 +182,7 @@ def _checks(view: View) -> Iterator[Plan]:
         yield Plan(
             "Simulated against exact",
             "The solver is checked by simulating histories of damage and repair. Each mark is one draw at "
-            "one horizon, and the two agree where its bar crosses 0.",
+            "one horizon, and they agree if its bar crosses zero.",
             _both(checks.validation, view),
         )
         yield Plan(
@@ -198,7 +204,8 @@ def _checks(view: View) -> Iterator[Plan]:
     if view.has("surrogate"):
         yield Plan(
             "Approximate against exact",
-            f"Two short cuts, tried on fresh draws. The β and ρ above use neither. {_misses(view)}",
+            "Two short cuts, which the β and ρ above do not use. They were tried on fresh draws, of which the "
+            f"first are shown. {_misses(view)}",
             _both(checks.surrogate, view),
         )
 

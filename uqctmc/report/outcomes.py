@@ -162,13 +162,13 @@ def site_map(view: View, ax: Axes, case: Case, metric: str) -> list[Key]:
     missed = (values < view.targets.get(metric, -math.inf)) & (view.years == view.horizons.max())
     area, many = np.clip(12_000 / len(values), 2, 90), len(values) > 300
     scale, keys = Normalize(limits[0] - 0.005, limits[1] + 0.005), []
-    for chosen, marker, size, text in (~missed, "o", 1, "meets its target"), (missed, "v", 1.4, "misses it"):
+    for chosen, marker, size, text in (~missed, "o", 1, "meets"), (missed, "v", 1.4, "misses"):
         part = order[chosen[order] & np.isfinite(values[order])]
         dots = ax.scatter(
             lon[part], lat[part], size * area, values[part], marker=marker, norm=scale, cmap="viridis", lw=0
         )
         dots.set_rasterized(many)
-        keys += [Key(text, marker=marker)] * bool(missed.any())
+        keys += [Key(f"{INDICES[metric][0]} {text} its target", marker=marker)] * bool(missed.any())
     if (lost := ~np.isfinite(values)).any():
         ax.scatter(lon[lost], lat[lost], area, GREY, marker="x", lw=0.8, rasterized=many)
         keys.append(Key("no finite value", marker="x"))

@@ -15,6 +15,7 @@ from uqctmc.report.drawing import style
 from uqctmc.report.view import INDICES, View
 
 _MOST_TEXT = 60_000  # Characters in each of the warnings, the assumptions, the checksums and the study file.
+_MOST_MAPPED = 4  # Scenarios of a study with sites, whose maps are large.
 _GLYPHS = dict(zip("os^Dv<>*x", "●■▲◆▼◀▶★✕", strict=True))
 
 
@@ -28,7 +29,10 @@ def write_report(result: xr.DataTree, path: str | os.PathLike[str]) -> None:
     path : path
         The HTML file, in a folder that exists. An earlier file is replaced.
     """
-    page, path = _render(View(result)), Path(path)
+    view = View(result)
+    if view.sites and len(view.cases) > _MOST_MAPPED:
+        view = View(result, [case.name for case in view.cases[:_MOST_MAPPED]])
+    page, path = _render(view), Path(path)
     beside = path.parent / f".uqctmc-{uuid4().hex[:8]}.html"
     try:
         beside.write_bytes(page.encode(errors="replace"))
