@@ -204,8 +204,8 @@ def _checks(view: View) -> Iterator[Plan]:
     if view.has("surrogate"):
         yield Plan(
             "Approximate against exact",
-            "Two short cuts, which the β and ρ above do not use. They were tried on fresh draws, of which the "
-            f"first are shown. {_misses(view)}",
+            "Two short cuts, which the β and ρ above do not use. They were tried on fresh draws, of which "
+            f"the first are shown. {_misses(view)}",
             _both(checks.surrogate, view),
         )
 
