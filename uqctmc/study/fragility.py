@@ -53,7 +53,8 @@ def read_fragilities(
                     f"`residual_capacity` has no effect on {reading.states[i]}, which borrows no curve."
                 )
     if borrowed:
-        text = "; ".join(f"{reading.arrow(pair)} from {reading.states[k]}" for pair, k in borrowed.items())
+        loans = [f"{reading.arrow(pair)} from {reading.states[k]}" for pair, k in borrowed.items()]
+        text = "; ".join(loans[:10]) + (f"; and {len(loans) - 10} more" if len(loans) > 10 else "")
         reading.warnings.append(f"Fragility curves were borrowed from a less damaged state: {text}.")
     unit = internal_unit(hazard.unit)
     reading.understood["fragility curves"] = {

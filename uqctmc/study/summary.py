@@ -98,8 +98,8 @@ def _explain(context: Context, statistics: dict[str, Array]) -> None:
     for name, why in reasons(context.cases.models[0]).items():
         undefined = statistics[name][:, STATISTICS.index("undefined_count")].max()
         if undefined:
-            share = "every draw" if undefined == context.design.n else f"up to {undefined:,.0f} draws"
-            context.warn(f"{why}. Summaries leave out and count the NaN values ({share}).")
+            share = f"at most {undefined:,.0f} of {context.design.n:,}"
+            context.warn(f"{why}. Summaries leave out the draws that are NaN ({share}), and count them.")
         elif not np.isfinite(statistics[name][:, STATISTICS.index("mean")]).all():
             context.warn(f"{why}.")
     model, cases = context.cases.models[0], range(len(context.cases.models))
