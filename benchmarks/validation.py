@@ -3,7 +3,7 @@
 `python benchmarks/validation.py [coverage] [alarms] [laws]`. All three take about twenty minutes on one core.
 """
 
-from timing import one_core  # isort: skip
+import timing  # noqa: F401  # isort: skip
 
 import sys
 from collections import Counter
@@ -83,7 +83,6 @@ def laws() -> None:
 
 
 if __name__ == "__main__":
-    one_core()
     for part in coverage, alarms, laws:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
