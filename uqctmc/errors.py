@@ -1,8 +1,10 @@
 """The one error for bad input, and helpers that word it."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -16,6 +18,13 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def as_path(path: object) -> Path:
+    """A path that a caller gave, with ~ expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a path is needed here, not a {type(path).__name__}. Give a str or a Path.")
+    return Path(os.path.expanduser(path))
 
 
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import ndtri, ndtri_exp
+from scipy.linalg import eigvalsh_tridiagonal
+from scipy.special import gammainc, ndtri, ndtri_exp
 
 from tests.chain import exact
 from tests.chain.exact import generator
@@ -168,6 +169,35 @@ def test_plain_arrays_pair_up_as_in_numpy():
     assert Q.values[:, 0].tolist() == [[-4, 1, 3], [-6, 2, 4]]
     with pytest.raises(InputError, match="cannot be broadcast"):
         three_state([1, 2], [1, 2, 3], 1)
+
+
+def test_a_labelled_initial_is_read_by_its_labels():
+    Q = three_state(0.01, 0.001, 2)
+    by_name = {"damaged": 1, "undamaged": 0, "collapsed": 0}
+    array = xr.DataArray(list(by_name.values()), coords={"state": list(by_name)})
+    for initial in by_name, array, array.to_series():
+        assert solve(Q.to_pandas(), 5, initial=initial).identical(solve(Q, 5, initial=1))
+    with pytest.raises(InputError, match="Label it"):
+        solve(Q, 5, initial=array.assign_coords(state=["damaged", "intact", "collapsed"]))
+
+
+def test_single_precision():
+    found = solve(FRAME.astype(np.float32), 50, initial=np.float32([0.9, 0.1, 0]))
+    assert_allclose(found.beta, solve(FRAME, 50, initial=[0.9, 0.1, 0]).beta, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("m", "up", "down"), [(6, 1e-6, 36.5), (20, 0.01, 10), (49, 0.01, 10)])
+def test_sigma2_of_a_ladder_with_equal_repair_rates(m, up, down):
+    Q = generator(np.diag([up] * m, 1) + np.diag([down] * (m - 1) + [0], -1))
+    symmetric = eigvalsh_tridiagonal(np.diag(Q)[:m], np.full(m - 1, np.sqrt(up * down)))
+    check(solve(Q, 1), {"sigma2": symmetric[-2]}, 1e-8)
+
+
+def test_a_very_long_series_gives_the_right_value_or_nan():
+    result = solve(generator(np.diag([0.1] * 100, 1)), [1000, 1e7])
+    assert result.failure_probability[0].item() == pytest.approx(gammainc(100, 100), rel=1e-10)
+    assert np.isnan([result.beta[1], result.rho[1], result.w0]).all()
+    assert "too small even to scale" in result.warnings
 
 
 def test_an_empty_batch():

@@ -121,8 +121,10 @@ def test_replace_merges_tables_and_replaces_lists_and_distributions():
         "inputs": inputs,
     }
     assert study == frame(targets={"beta": 2}) != changed
-    with pytest.raises(InputError, match="unknown key"):
-        study.replace(sampling={"m": 1})
+    assert study.replace(validation=None) == study
+    for misspelt in {"sampling": {"m": 1}}, {"validaton": None}, {"sampling": {"sed": None}}:
+        with pytest.raises(InputError, match="unknown key"):
+            study.replace(**misspelt)
 
 
 def test_paths_stay_relative_to_the_study_file(tmp_path, monkeypatch):

@@ -59,6 +59,34 @@ def test_a_short_curve_is_warned_of(tmp_path):
     assert "lower end" not in warnings
 
 
+def test_the_ends_are_judged_at_the_points_asked_for(tmp_path):
+    (tmp_path / "band.csv").write_text(BAND)
+    study = frame(hazard={"file": tmp_path / "band.csv"})
+    assert "upper end" not in evaluate(study).warnings
+    assert "upper end" in evaluate(study, {"capacity": [*np.ones(500), 8, 1]}).warnings
+
+
+def test_curves_that_cross_in_a_later_scenario_are_reported():
+    curves = [step(0, 1, median=0.3, dispersion=0.4), step(0, 2, median="capacity", dispersion=0.4)]
+    assert "cross" in evaluate(frame(fragility=curves, scenarios={"a": {}, "b": {"capacity": 0.2}})).warnings
+
+
+def test_extrapolation_is_continuous_beside_a_curve_that_ends_flat(tmp_path):
+    rows = ".1,1e-2,2e-2,3e-2\n.3,1e-3,2e-3,4e-3\n.5,1e-4,4e-4,8e-4\n.6,1e-4,2e-4,5e-4\n"
+    (tmp_path / "band.csv").write_text("im,p16,p50,p84\n" + rows)
+    study = frame(hazard={"file": tmp_path / "band.csv", "extrapolate": True})
+    rate = evaluate(study, {"hazard": [15.999, 16, 16.001, 17, 30, 50, 84]}).rate[:, 0, 2].values
+    assert (np.diff(rate) > 0).all()
+    assert_allclose(rate[:3], rate[1], rtol=1e-3)
+
+
+def test_draws_replay_from_labelled_arrays_and_tables():
+    first = evaluate(frame(), {"capacity": [1, 2], "days": [3, 4]})
+    columns = {name: first.inputs.sel(input=name) for name in ("capacity", "days")}
+    assert evaluate(frame(), columns).equals(first)
+    assert evaluate(frame(), first.inputs.to_pandas()).equals(first)
+
+
 def test_a_given_percentile_is_the_files_own_curve(tmp_path):
     (tmp_path / "band.csv").write_text(BAND)
     (tmp_path / "p95.csv").write_text("im,rate\n0.05,0.1\n0.2,0.012\n1,2e-4\n4,1e-7\n")
@@ -90,6 +118,7 @@ def test_plain_arrays_are_points():
 @pytest.mark.parametrize(
     ("inputs", "message"),
     [
+        (np.ones(3), "must be a dict"),
         ({"capacty": 1}, "Did you mean 'capacity'"),
         ({"capacity": [1, -1]}, "must be above 0"),
         ({"capacity": np.nan}, "NaN"),

@@ -112,6 +112,14 @@ def test_the_files(tmp_path):
     assert {"beta_predictive", "rho_predictive", "target_probability"} <= {r["metric"] for r in rows}
 
 
+def test_one_process_can_open_a_result_many_times_over(tmp_path):
+    held = run(frame(title="Città β", scenarios={"è": {}}, sensitivity={"n": 32}), out=tmp_path)
+    for _ in range(4):
+        with load_result(tmp_path) as again:
+            assert again.identical(held)
+    held.close()
+
+
 def test_load_result_refuses_other_files(tmp_path):
     run(frame(), out=tmp_path).close()
     with netCDF4.Dataset(tmp_path / "result.nc", "a") as file:

@@ -1,7 +1,7 @@
 """Generators as users give them: the checks, their labels, and the paper's three-state form."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,15 @@ class Batch:
     shape: tuple[int, ...]
     coords: Mapping[Hashable, Any]
     states: Sequence[Any] = ()
+
+    def avoiding(self, taken: Collection[Hashable]) -> "Batch":
+        """Without the names that a result needs: a scalar coordinate is dropped, and any other refused."""
+        coords = {name: coord for name, coord in self.coords.items() if coord.ndim or name not in taken}
+        if clash := [name for name in (*self.dims, *coords) if name in taken]:
+            raise InputError(
+                f"the result needs the name {clash[0]!r}, which a dimension or coordinate has. Rename it."
+            )
+        return replace(self, coords=coords)
 
     def variable(self, values: Array, dims: Sequence[str], attrs: Mapping[str, str]) -> xr.Variable:
         """`values`, whose last axis holds the draws, with the batch's dimensions in front."""
@@ -97,6 +106,7 @@ def three_state(alpha: Any, gamma: Any, epsilon: Any, *, mu: Any = 1) -> xr.Data
     Each argument is a number, an array or a DataArray. DataArrays broadcast by dimension name.
     """
     values, batch = broadcast({"alpha": alpha, "gamma": gamma, "epsilon": epsilon, "mu": mu})
+    batch = batch.avoiding(RATE.dims)
     for name, array in values.items():
         if not np.all((array >= 0) & (array < np.inf)):
             raise InputError(f"{name} is negative, NaN or infinite. Give finite numbers of 0 or more.")
@@ -113,6 +123,8 @@ def three_state(alpha: Any, gamma: Any, epsilon: Any, *, mu: Any = 1) -> xr.Data
 
 def checked_rates(Q: Any) -> tuple[Array, Batch]:
     """The off-diagonal rates (n, n, draws) of a valid generator (..., n, n), and its labels."""
+    if hasattr(Q, "columns") and hasattr(Q, "index"):  # A pandas DataFrame.
+        Q = xr.DataArray(Q, dims=RATE.dims)
     if isinstance(Q, xr.DataArray) and set(RATE.dims) <= set(Q.dims):
         Q = Q.transpose(..., *RATE.dims)
     matrix = as_numbers(Q, "Q")
@@ -129,11 +141,16 @@ def checked_rates(Q: Any) -> tuple[Array, Batch]:
         piece[...] = flat[start : start + step].T.reshape(n, n, -1)
         diagonal = piece[range(n), range(n)]
         piece[range(n), range(n)] = 0
-        _check_piece(piece, diagonal, start, batch.shape)
+        _check_piece(piece, diagonal, start, batch.shape, _rounding(Q))
     return rates, batch
 
 
-def _check_piece(rates: Array, diagonal: Array, start: int, shape: tuple[int, ...]) -> None:
+def _rounding(values: Any) -> float:
+    """How far a sum of these values may be off, as a share of its terms."""
+    return 1e-6 if getattr(values, "dtype", None) == np.float32 else 1e-9
+
+
+def _check_piece(rates: Array, diagonal: Array, start: int, shape: tuple[int, ...], rounding: float) -> None:
     def place(draw: int, *entry: int | str) -> str:
         return f"Q[{', '.join(map(str, (*np.unravel_index(start + draw, shape), *entry)))}]"
 
@@ -150,7 +167,7 @@ def _check_piece(rates: Array, diagonal: Array, start: int, shape: tuple[int, ..
             f"{place(draw, len(rates) - 1, ':')} has a way out of collapse. The last state is absorbing: "
             "set its row to 0. (Rows are the state left, columns the state entered.)"
         )
-    balanced = np.abs(exits + diagonal) <= 1e-9 * exits
+    balanced = np.abs(exits + diagonal) <= rounding * exits
     if not balanced.all():
         i, draw = np.argwhere(~balanced)[0]
         raise InputError(
@@ -166,10 +183,9 @@ def _labels(Q: Any, shape: tuple[int, ...]) -> Batch:
     named = [Q.coords[dim].values.tolist() for dim in Q.dims[-2:] if dim in Q.coords]
     if len(named) == 2 and named[0] != named[1]:
         raise InputError(f"Q's rows are {named[0]} but its columns are {named[1]}. Put both in one order.")
-    if clash := {"horizon", "state"} & set(Q.dims[:-2]):
-        raise InputError(f"Q has a dimension {clash.pop()!r}, which the result needs. Rename it.")
     coords = {k: c.variable for k, c in Q.coords.items() if set(c.dims) <= set(Q.dims[:-2])}
-    return Batch(Q.dims[:-2], shape[:-2], coords, named[0] if named else states)
+    batch = Batch(Q.dims[:-2], shape[:-2], coords, named[0] if named else states)
+    return batch.avoiding({"horizon", "state", *METRICS})
 
 
 def checked_horizons(horizons: ArrayLike) -> Array:
@@ -194,11 +210,15 @@ def checked_initial(initial: Any, states: Sequence[Any]) -> Array:
             raise InputError(f"initial is state {initial}. Give a state from 0 to {n - 2}.")
         initial = np.eye(n)[initial]
     if isinstance(initial, xr.DataArray) and initial.ndim == 1 and initial.dims[0] in initial.coords:
-        names = initial[initial.dims[0]].values.tolist()
-        if set(names) == set(states):
-            initial = initial.values[[names.index(state) for state in states]]
+        initial = initial.to_series()
+    if hasattr(initial, "keys"):  # A dict or a pandas Series.
+        if len(initial) != n or set(initial.keys()) != set(states):
+            raise InputError(
+                f"initial is labelled {list(initial.keys())}. Label it {list(states)}, or give a list."
+            )
+        initial = np.array([initial[state] for state in states])
     p = as_numbers(initial, "initial")
-    if p.shape != (n,) or not np.all(p >= 0) or not abs(p.sum() - 1) <= 1e-9:
+    if p.shape != (n,) or not np.all(p >= 0) or not abs(p.sum() - 1) <= _rounding(initial):
         raise InputError(
             f"initial is {p.tolist()}. Give a state, or {n} probabilities (one for each state) that sum to 1."
         )

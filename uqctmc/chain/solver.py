@@ -57,7 +57,7 @@ def solve_rates(rates: Array, horizons: Array, initial: Array, spectral: bool = 
     if spectral:
         mode = spectrum.slowest_mode(rates, reached, start, mean_time)
         metrics |= spectral_metrics(mode, start, horizons)
-        metrics["sigma2"] = spectrum.second_eigenvalue(rates, reached, mode.sigma1)
+        metrics["sigma2"] = spectrum.second_eigenvalue(rates, reached, mode)
     return {name: values[..., :draws] for name, values in metrics.items()}
 
 
@@ -103,7 +103,9 @@ def spectral_metrics(mode: spectrum.SlowestMode, start: Array, horizons: Array) 
 REASONS = {
     "beta": "beta is infinite where collapse cannot happen by the horizon, so that F = 0",
     "rho": "rho is infinite where survivors are never damaged (R₀ = 0) or always damaged (R₀ = 1)",
+    "occupation_fraction": "beta, rho and the occupations are NaN where survival is too small even to scale",
     "mean_time_to_collapse": "mean_time_to_collapse is infinite where a state has no way to collapse",
+    "sigma1": "sigma1 is NaN where it is repeated dozens of times",
     "sigma2": "sigma2 is NaN where only one standing state can be reached",
     "w0": "qsd, w0 and the spectral indices are NaN where σ₁ is a repeated eigenvalue",
     "rho_spectral": "rho_spectral is infinite where R₀^∞ is 0 or 1, and NaN where σ₁ is repeated",

@@ -127,10 +127,11 @@ def _project(B: Blocks, B2: Blocks) -> Lanes:
         factor, change = 1.0 / trace, spread(0.0)
         for i in range(m):
             for j in range(m):
-                entry = where(B2[i, j] > 1e-150, B2[i, j] * factor, 0.0)
+                entry = where(B2[i, j] > 1e-290, B2[i, j] * factor, 0.0)
                 change = maximum(change, abs(entry - B[i, j]) - 1e-8 * entry)
                 B[i, j] = where(active, entry, B[i, j])
-        active &= (change > 0.0) | (trace < 0.75)  # A projection of rank r leaves a trace of 1/r.
+        # A projection of rank r leaves a trace of 1/r. A long run of equal rates overflows to NaN.
+        active &= ~((change <= 0.0) & (abs(trace - 1.0) < 0.25))
         if not any_lane(active):
             break
     return ~active
@@ -158,25 +159,30 @@ def _deviation(T: Blocks, killing: Blocks, left: Blocks, w: Blocks, decay: Lanes
     substitute(T, u)
 
 
-def second_eigenvalue(rates: Array, reached: Array, sigma1: Array) -> Array:
+def second_eigenvalue(rates: Array, reached: Array, mode: SlowestMode) -> Array:
     """The real part of σ₂; NaN where only one state can be reached."""
     m = len(reached)
     exits = sum(rates[:m, j] for j in range(m + 1)) * reached
     count = reached.sum(axis=0)
     # With two states the eigenvalues sum to the trace, and σ₂ is at least half of it.
-    sigma2 = np.where(count == 2, -exits.sum(axis=0) - sigma1, np.nan)
+    sigma2 = np.where(count == 2, -exits.sum(axis=0) - mode.sigma1, np.nan)
     larger = np.flatnonzero(count > 2)
     for start in range(0, len(larger), step := max(1, 2**18 // m**2)):
         draws = larger[start : start + step]
-        sigma2[draws] = _second_of_many(rates[:m, :, draws] * reached[:, None, draws], reached[:, draws])
+        live = reached[:, draws]
+        # Scaling by √(ν/w) makes T nearly symmetric. Without it, LAPACK is far off on a long ladder.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scale = np.where(live > 0, np.sqrt(mode.qsd[:m, draws] / mode.right[:, draws]), 1)
+        scale = np.where(((scale > 0) & (scale < np.inf)).all(axis=0), scale, 1)
+        sigma2[draws] = _second_of_many(rates[:m, :, draws] * live[:, None], live, scale[:, None] / scale)
     return sigma2
 
 
-def _second_of_many(rates: Array, reached: Array) -> Array:
+def _second_of_many(rates: Array, reached: Array, balance: Array) -> Array:
     m = len(rates)
     exits = sum(rates.swapaxes(0, 1), np.zeros(reached.shape))
     fastest = exits.max(axis=0)
-    T = rates[:, :m].copy()
+    T = rates[:, :m] * balance
     T[range(m), range(m)] = np.where(reached > 0, -exits, -4 * fastest)  # Beyond every true eigenvalue.
     sigma2 = np.sort(np.linalg.eigvals(np.moveaxis(T, -1, 0)).real)[:, -2]
     # LAPACK's error is relative to the fastest rate. So take a much slower σ₂ from (δI − T)⁻¹ instead,
@@ -191,7 +197,8 @@ def _second_of_many(rates: Array, reached: Array) -> Array:
         shifted[:, m] += np.where(reached[:, slow] > 0, shift[slow], 4 * fastest[slow])
         inverse = lanes.empty(m, m, slow.size)
         _invert(lanes.padded(shifted), lanes.empty(m + 2, m * WIDTH), inverse)
-        values = np.linalg.eigvals(np.moveaxis(inverse[..., : slow.size], -1, 0)) * shift[slow, None]
+        balanced = inverse[..., : slow.size] * balance[..., slow] * shift[slow]
+        values = np.linalg.eigvals(np.moveaxis(balanced, -1, 0))
         real = (1 / np.where(np.abs(values) > 1e-10, values, 1e-10)).real  # Smaller ones are only noise.
         sigma2[slow] = shift[slow] * (1 - np.sort(real)[:, 1])
     return np.where(-sigma2 < 1e-4 * shift, 0.0, sigma2)

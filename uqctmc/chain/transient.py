@@ -93,7 +93,8 @@ def _transient(
             _short_step(A, collapse, start, live, shift, step, P, M, f, P2, M2, f2)
             scale, twos = _square(squarings, P, M, f, P2, M2, f2)
 
-            standing, failed, time = spread(0.0), initial[m, block], spread(0.0)
+            standing = time = trace = spread(0.0)
+            failed = initial[m, block]
             for j in range(m):
                 total = spread(0.0)
                 for i in range(m):
@@ -102,13 +103,16 @@ def _transient(
                 standing += total
                 failed += start[j] * f[j]
                 time += M[j, j]
+                trace += P[j, j]
+            # Along a very long run of states, P's diagonal can underflow beside its corner.
+            lost = where(trace > 1e-200, 0.0, math.nan)
             whole = standing * scale + failed
             for j in range(m):
                 probability[h, j, block] = f2[j] * scale / whole
-                occupation[h, j, block] = M[j, j] / time
+                occupation[h, j, block] = M[j, j] / time + lost
             probability[h, m, block] = failed / whole
             occupation[h, m, block] = spread(0.0)
-            log_survival[h, block] = log(standing) + twos * math.log(2)
+            log_survival[h, block] = log(standing) + twos * math.log(2) + lost
 
 
 @subroutine

@@ -9,7 +9,7 @@ from uuid import uuid4
 import jinja2
 import xarray as xr
 
-from uqctmc.errors import InputError, printable
+from uqctmc.errors import InputError, as_path, printable
 from uqctmc.report import answer, gallery, wording
 from uqctmc.report.drawing import style
 from uqctmc.report.view import INDICES, View
@@ -32,7 +32,7 @@ def write_report(result: xr.DataTree, path: str | os.PathLike[str]) -> None:
     view = View(result)
     if view.sites and len(view.cases) > _MOST_MAPPED:
         view = View(result, [case.name for case in view.cases[:_MOST_MAPPED]])
-    page, path = _render(view), Path(path)
+    page, path = _render(view), as_path(path)
     beside = path.parent / f".uqctmc-{uuid4().hex[:8]}.html"
     try:
         beside.write_bytes(page.encode(errors="replace"))

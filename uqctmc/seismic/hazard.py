@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError
@@ -14,15 +15,17 @@ from uqctmc.kernels import lanes
 from uqctmc.kernels.special import normal_quantile
 from uqctmc.seismic.curves import HazardCurve
 
+LEAST_DROP = 1e-13  # In ln(rate). Less is rounding, not a slope to extend.
+
 
 class DrawnHazard(NamedTuple):
     """One curve for each draw, as the kernels read it. With no table, it is the k0, k1, k2 formula."""
 
     log_im: Array  # (curve, level)
     log_rate: Array  # (curve, level)
-    parameters: (
-        Array  # (3, draw), padded: a row of the table, the weight of the next row, 0; or ln k0, k1, k2
-    )
+    # Padded rows. For a table: its row, the weight of the next row, and the slopes of the lower and upper
+    # tails (0 for the drawn curve's own). For the formula: ln k0, k1, k2.
+    parameters: Array
     extend_low: bool = False
     extend_high: bool = False
 
@@ -74,16 +77,32 @@ class HazardTable:
 
     def draw(self, percentile: Array, extrapolate: bool = False) -> DrawnHazard:
         """The curve at each `percentile`, from 0 to 100."""
-        parameters = np.zeros((3, len(percentile)))
+        parameters = np.zeros((4, len(percentile)))
         if self.scores is not None:
             z = normal_quantile(percentile / 100, (100 - percentile) / 100)
             row = np.zeros(len(z), dtype=np.intp)
             for score in self.scores[1:-1]:
                 row += z >= score
             parameters[0], parameters[1] = row, (z - self.scores[row]) / np.diff(self.scores)[row]
+            if extrapolate:
+                parameters[2:] = self._tail_slopes(row, parameters[1])
         elif self.cumulative_weights is not None:
             parameters[0] = np.searchsorted(self.cumulative_weights[:-1], percentile / 100)
         return DrawnHazard(self.log_im, self.log_rate, lanes.padded(parameters), extrapolate, extrapolate)
+
+    def _tail_slopes(self, row: NDArray[np.intp], weight: Array) -> Array:
+        """Next to a curve that ends flat, a blend of the two curves' outermost slopes that are not zero.
+
+        The drawn curve's own end is all but flat there, and extending it would make the rates jump.
+        """
+        drops = -np.diff(self.log_rate)
+        falls, slopes = drops > LEAST_DROP, drops / np.diff(self.log_im)
+        tails = np.zeros((2, len(row)))
+        for tail, inward in zip(tails, (np.s_[:, :], np.s_[:, ::-1]), strict=True):
+            own = slopes[inward][range(len(slopes)), falls[inward].argmax(axis=1)]
+            flat = ~falls[inward][:, 0]
+            tail[:] = np.where(flat[row] | flat[row + 1], own[row] + weight * (own[row + 1] - own[row]), 0)
+        return tails
 
 
 def _log_points(curve: HazardCurve) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from uqctmc.arrays import Array
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import kernel, subroutine
 from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, any_lane, as_lanes, maximum, minimum, spread, where
-from uqctmc.seismic.hazard import DrawnHazard
+from uqctmc.seismic.hazard import LEAST_DROP, DrawnHazard
 
 EDGE, ANCHOR, LOG_RATE, SLOPE, BEND = range(5)
 FAR = 1e6  # Stands for an infinite x.
@@ -43,7 +43,7 @@ def _drawn_levels(hazard: DrawnHazard, segments_: Array, levels_: Array) -> None
 def fill_segments(hazard: DrawnHazard, block: int, segments: Blocks) -> None:
     parameters = as_lanes(hazard.parameters)
     if len(hazard.log_im):
-        _from_table(hazard, parameters[0, block], parameters[1, block], segments)
+        _from_table(hazard, parameters, block, segments)
     else:
         _from_formula(parameters[0, block], parameters[1, block], parameters[2, block], segments)
 
@@ -57,7 +57,8 @@ def _from_formula(log_k0: Lanes, k1: Lanes, k2: Lanes, segments: Blocks) -> None
 
 
 @subroutine
-def _from_table(hazard: DrawnHazard, row: Lanes, weight: Lanes, segments: Blocks) -> None:
+def _from_table(hazard: DrawnHazard, parameters: Blocks, block: int, segments: Blocks) -> None:
+    row, weight = parameters[0, block], parameters[1, block]
     curves, last = hazard.log_im.shape
     for curve in range(curves):
         chosen = row == curve
@@ -74,7 +75,7 @@ def _from_table(hazard: DrawnHazard, row: Lanes, weight: Lanes, segments: Blocks
     for s in range(1, last):
         x, log_rate = segments[ANCHOR, s, 0], segments[LOG_RATE, s, 0]
         segments[LOG_RATE, s + 1, 0] = lower = minimum(log_rate, segments[LOG_RATE, s + 1, 0])
-        falls = log_rate - lower > 1e-13  # Less is rounding, not a slope to extend.
+        falls = log_rate - lower > LEAST_DROP
         slope = where(falls, (log_rate - lower) / (segments[ANCHOR, s + 1, 0] - x), 0.0)
         segments[EDGE, s, 0], segments[SLOPE, s, 0] = x, slope
         first_slope, last_slope = (
@@ -84,7 +85,8 @@ def _from_table(hazard: DrawnHazard, row: Lanes, weight: Lanes, segments: Blocks
 
     bottom, top = segments[ANCHOR, 1, 0], segments[ANCHOR, last, 0]
     segments[ANCHOR, 0, 0], segments[LOG_RATE, 0, 0] = bottom, segments[LOG_RATE, 1, 0]
-    segments[SLOPE, 0, 0], segments[SLOPE, last, 0] = first_slope, last_slope
+    segments[SLOPE, 0, 0] = where(parameters[2, block] > 0.0, parameters[2, block], first_slope)
+    segments[SLOPE, last, 0] = where(parameters[3, block] > 0.0, parameters[3, block], last_slope)
     segments[EDGE, 0, 0] = spread(-FAR) if hazard.extend_low else bottom
     segments[EDGE, last, 0] = top
     segments[EDGE, last + 1, 0] = spread(FAR) if hazard.extend_high else top

@@ -8,12 +8,12 @@ from typing import Any
 
 import tomli_w
 
-from uqctmc.errors import located
+from uqctmc.errors import InputError, as_path, located
 from uqctmc.formats.text import encoding_warnings
 from uqctmc.formats.toml import read_toml
 from uqctmc.study.cases import read_cases
-from uqctmc.study.parsing import parse, plain
-from uqctmc.study.review import review
+from uqctmc.study.parsing import parse, plain, without_none
+from uqctmc.study.review import review_draws
 
 
 class Study:
@@ -31,8 +31,8 @@ class Study:
     ) -> None:
         self.path, self.place = path, str(path or "Study")
         with located(self.place):
-            self.keys = plain(keys)
-            self.spec = parse(self.keys)
+            self.spec = parse(plain(keys))
+            self.keys = without_none(plain(keys))
             self.cases, self.reading = read_cases(self.spec, folder)
         self.text = text or tomli_w.dumps(self.keys)
         self.title = self.spec.title or (path.stem if path else "Untitled study")
@@ -49,7 +49,7 @@ class Study:
     @cached_property
     def warnings(self) -> list[str]:
         with located(self.place):
-            return list(dict.fromkeys([*self.reading.warnings, *review(self.cases)]))
+            return list(dict.fromkeys([*self.reading.warnings, *review_draws(self.cases)]))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and (self.spec, self.reading.checksums) == (
@@ -63,7 +63,7 @@ class Study:
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read and check a study file (TOML), and the files that it names."""
-    path = Path(path)
+    path = as_path(path)
     keys, text = read_toml(path)
     study = Study.__new__(Study)
     study._load(keys, path.absolute().parent, path, text)
@@ -72,6 +72,10 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 
 def as_study(study: Study | str | os.PathLike[str]) -> Study:
+    if not isinstance(study, Study | str | os.PathLike):
+        raise InputError(
+            f"a Study is needed, not a {type(study).__name__}. Use load_study(path) or Study(**keys)."
+        )
     return study if isinstance(study, Study) else load_study(study)
 
 
@@ -79,5 +83,7 @@ def _merged(old: Any, new: Any) -> Any:
     if not (isinstance(old, dict) and isinstance(new, Mapping)):
         return new
     if isinstance(new.get("dist"), str):
-        return {"group": old.get("group"), **new}
-    return old | {key: _merged(old.get(key), value) for key, value in new.items()}
+        return {key: old[key] for key in old.keys() & {"group"}} | dict(new)
+    merged = old | {key: _merged(old.get(key), value) for key, value in new.items()}
+    # A None that removes nothing stays, so that a misspelt key is refused.
+    return {key: value for key, value in merged.items() if value is not None or key not in old}

@@ -28,8 +28,8 @@ def describe_study(study: Study) -> dict[str, dict[str, str]]:
         tables[f"scenario {scenario}"] = {name: _law(space, name) for name in space.inputs if name in varied}
     tables["correlations"] = {", ".join(entry.inputs): f"{entry.coefficient:g}" for entry in spec.correlation}
     tables |= study.reading.understood
-    if crossing := crossing_curves(first):
-        tables["fragility curves"] = tables["fragility curves"] | {"crossing": crossing}
+    if crossing := sorted(crossing_curves(first, first.central(), 1)):
+        tables["fragility curves"] = tables["fragility curves"] | {"crossing": study.reading.arrow(*crossing)}
     return {title: rows for title, rows in tables.items() if rows}
 
 

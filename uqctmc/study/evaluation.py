@@ -16,6 +16,7 @@ from uqctmc.study.definition import Study, as_study
 from uqctmc.study.layout import VARIABLES, Layout
 from uqctmc.study.limits import check_memory
 from uqctmc.study.model import Model
+from uqctmc.study.review import TRIALS, review
 
 _RESERVED = {*VARIABLES, "horizon", "state", "input", "from_state", "to_state"}
 
@@ -31,7 +32,9 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
     cases = study.cases
     layout = Layout(cases.models[0])
     with located(study.place):
-        given, batch = given_inputs(inputs or {}, cases.models[0].space.inputs, cases.coords)
+        given, batch = given_inputs(
+            {} if inputs is None else inputs, cases.models[0].space.inputs, cases.coords
+        )
         draws = math.prod(batch.shape)
         check_memory(8 * len(cases.models) * layout.height * draws, "Evaluate fewer points in each call.")
         table = np.empty((len(cases.models), layout.height, draws))
@@ -40,6 +43,10 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
             for start in range(0, draws, layout.chunk):
                 part = slice(start, start + layout.chunk)
                 layout.fill(rows[:, part], model, {name: x[part] for name, x in values.items()})
+        # The ends of each input's range, and an even spread of the other points.
+        extremes = [pick(x) for x in given.values() for pick in (np.argmin, np.argmax) if draws]
+        trials = np.unique([*extremes, *range(0, draws, draws // TRIALS + 1)]).astype(int)
+        reviewed = review(cases, lambda k: table[k][layout.rows["inputs"]][:, trials]) if draws else []
     variables = {}
     for name, variable in VARIABLES.items():
         data = np.moveaxis(layout.view(table, name), -1, 1)
@@ -47,7 +54,7 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
         variables[name] = ((*cases.sizes, *batch.dims, *variable.dims), data.reshape(shape), variable.attrs)
     undefined = explain({name: layout.view(table, name) for name in VARIABLES}, reasons(cases.models[0]))
     doubts = accuracy_warnings(cases.models[0], layout.view(table, "beta"), layout.view(table, "rho"))
-    warnings = "\n".join(filter(None, [*study.warnings, undefined, *doubts]))
+    warnings = "\n".join(filter(None, [*study.reading.warnings, *reviewed, undefined, *doubts]))
     return xr.Dataset(variables, {**cases.coords, **batch.coords, **layout.coords}, {"warnings": warnings})
 
 
@@ -55,8 +62,9 @@ def given_inputs(
     inputs: Mapping[str, Any], known: Collection[str], taken: Collection[str]
 ) -> tuple[dict[str, Array], Batch]:
     """A caller's inputs, checked and flattened. `taken` names further coordinates that the result has."""
-    if not isinstance(inputs, Mapping):
+    if not hasattr(inputs, "items"):
         raise InputError("the inputs must be a dict from names to numbers, arrays or DataArrays.")
+    inputs = dict(inputs.items())  # A DataFrame or a Dataset does as well.
     for name in inputs:
         if name not in known:
             raise InputError(f"unknown input {name!r}. {suggest(str(name), known)}")
@@ -64,11 +72,7 @@ def given_inputs(
     for name, values in given.items():
         if not np.isfinite(values).all():
             raise InputError(f"the input {name!r} has a NaN or infinite value. Give finite numbers.")
-    if clash := {*batch.dims, *batch.coords} & {*_RESERVED, *taken}:
-        raise InputError(
-            f"the inputs have a dimension or coordinate {clash.pop()!r}, as the result has. Rename it."
-        )
-    return given, batch
+    return given, batch.avoiding({*_RESERVED, *taken})
 
 
 def accuracy_warnings(model: Model, beta: Array, rho: Array) -> list[str]:

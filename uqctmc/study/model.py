@@ -110,7 +110,7 @@ class Model:
         remedy = (
             "A hazard curve with no lower end grows without bound, so the fragility must fall to 0 at a "
             "positive intensity. Cut the fragility off there, or use a hazard file without `extrapolate`."
-            if (i, j) in self.fragilities
+            if (i, j) in self.fragilities and not np.isfinite(rates[i, j, draw])
             else "Narrow the inputs that it depends on."
         )
         raise InputError(

@@ -20,11 +20,11 @@ _CHOICES = {
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A copy in the types that TOML has. A key set to None is left out."""
+    """A copy in the types that TOML has."""
     if depth > 10:
         raise InputError("the tables are nested too deeply. Check the brackets.")
     if isinstance(value, Mapping):
-        return {key: plain(item, depth + 1) for key, item in value.items() if item is not None}
+        return {key: plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1) for item in value]
     if isinstance(value, int) and value.bit_length() > 1000:
@@ -32,6 +32,12 @@ def plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+
+
+def without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: without_none(item) for key, item in value.items() if item is not None}
+    return [without_none(item) for item in value] if isinstance(value, list) else value
 
 
 def parse(keys: dict[str, Any]) -> Spec:
@@ -48,9 +54,10 @@ def _explain(fault: ErrorDetails) -> str:
     table, place, rest = _locate(fault["loc"])
     key = str(rest[0]) if rest else ""
     if kind == "extra_forbidden":
-        known = [field.alias or name for name, field in table.model_fields.items()]
         above = " It belongs above the first table." if key in Spec.model_fields and table is not Spec else ""
-        return f"{place or 'top level'}: unknown key {key!r}.{above} {suggest(key, known, most=20)}"
+        return (
+            f"{place or 'top level'}: unknown key {key!r}.{above} {suggest(key, table.known_keys(), most=20)}"
+        )
     if kind == "missing":
         return f"{place or 'top level'}: `{key}` is missing. Add it."
     entry = f", entry {rest[1] + 1}" if len(rest) > 1 and isinstance(rest[1], int) else ""

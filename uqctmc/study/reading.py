@@ -3,7 +3,7 @@
 import glob
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +11,11 @@ from uqctmc.errors import InputError, suggest
 from uqctmc.formats.read import FragilityFile, HazardFile, RepairFile
 from uqctmc.study.schema import Transition
 from uqctmc.study.values import Limit, Use, Value
+
+
+def arrows(states: Sequence[str], *pairs: tuple[int, int]) -> str:
+    """Transitions in words."""
+    return ", ".join(f"{states[i]} → {states[j]}" for i, j in pairs)
 
 
 @dataclass
@@ -42,7 +47,7 @@ class Reading:
         return self.states.index(entry.source), self.states.index(entry.target)
 
     def arrow(self, *pairs: tuple[int, int]) -> str:
-        return ", ".join(f"{self.states[i]} → {self.states[j]}" for i, j in pairs)
+        return arrows(self.states, *pairs)
 
     def path(self, name: str) -> Path:
         return self.folder / os.path.expanduser(name)

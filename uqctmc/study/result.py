@@ -15,7 +15,7 @@ import xarray as xr
 
 from uqctmc._version import __version__
 from uqctmc.arrays import Array
-from uqctmc.errors import InputError
+from uqctmc.errors import InputError, as_path
 from uqctmc.study.definition import Study
 from uqctmc.study.layout import VARIABLES
 from uqctmc.study.samples import Chunk, MemorySamples, Samples
@@ -26,7 +26,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "joblib", "SALib",
 
 def load_result(path: str | os.PathLike[str]) -> xr.DataTree:
     """Open `result.nc`, or the folder that holds it. Arrays stay on disk until they are used."""
-    path = Path(path)
+    path = as_path(path)
     if path.is_dir():
         path /= "result.nc"
     if not path.is_file():
@@ -90,7 +90,7 @@ class ResultWriter:
         self.path, self.layout, self.sizes = path, samples.layout, samples.cases.sizes
         self.lock = threading.Lock()
         path.unlink(missing_ok=True)
-        xr.Dataset(coords=samples.cases.coords | self.layout.coords).to_netcdf(path, engine="netcdf4")
+        _store(xr.Dataset(coords=samples.cases.coords | self.layout.coords), path, None)
         self.file = netCDF4.Dataset(path, "a")
         self.file.set_fill_off()
         self.file.createDimension("sample", samples.design.n)
@@ -101,10 +101,7 @@ class ResultWriter:
 
     def write(self, chunk: Chunk, table: Array) -> None:
         place = (*np.unravel_index(chunk.case, tuple(self.sizes.values())), slice(chunk.start, chunk.stop))
-        arrays = {
-            name: np.ascontiguousarray(np.moveaxis(self.layout.view(table, name), -1, 0))
-            for name in VARIABLES
-        }
+        arrays = {name: _draws_first(self.layout.view(table, name)) for name in VARIABLES}
         with self.lock:
             if self.file.isopen():  # A task may outlive an interrupted run.
                 for name, array in arrays.items():
@@ -115,9 +112,27 @@ class ResultWriter:
         self.file.setncatts(attrs)
         self.close()
         for name, group in groups.items():
-            group.to_netcdf(self.path, mode="a", group=name, engine="netcdf4")
+            _store(group, self.path, name)
 
     def close(self) -> None:
         with self.lock:
             if self.file.isopen():
                 self.file.close()
+
+
+def _store(dataset: xr.Dataset, path: Path, group: str | None) -> None:
+    """Start the file with the root's dataset, or add a group to it.
+
+    Text is stored as characters. With netCDF's own string type, a process that opens the file several
+    times over can crash (netCDF4 1.7.6).
+    """
+    encoding = {name: {"dtype": "S1"} for name, v in dataset.variables.items() if v.dtype.kind in "OU"}
+    dataset.to_netcdf(path, mode="a" if group else "w", group=group, engine="netcdf4", encoding=encoding)
+
+
+def _draws_first(values: Array) -> Array:
+    """A contiguous copy. Row by row is several times as fast as NumPy's own, whose inner loop is short."""
+    result = np.empty((values.shape[-1], *values.shape[:-1]))
+    for index in np.ndindex(values.shape[:-1]):
+        result[:, *index] = values[index]
+    return result

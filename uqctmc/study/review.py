@@ -1,5 +1,7 @@
 """A trial of the models before they run, to warn of what shapes the answer unseen."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from uqctmc.arrays import Array
@@ -7,41 +9,57 @@ from uqctmc.seismic.curves import Tabulated
 from uqctmc.seismic.damage import Pair, exact_exceedance, transition_rates
 from uqctmc.study.cases import Cases
 from uqctmc.study.model import Model
+from uqctmc.study.reading import arrows
 from uqctmc.study.values import Values
 from uqctmc.uq.designs import Design
 
-_TRIALS = 32
+TRIALS = 32
 _NOTABLE = 0.01
 
 
-def review(cases: Cases) -> list[str]:
+def review(cases: Cases, trial_inputs: Callable[[int], Array]) -> list[str]:
+    """`trial_inputs` gives a few draws (input, draw) of a case."""
     first = cases.models[0]
-    u = Design("sobol", _TRIALS, len(first.space.columns), 0).points(0, _TRIALS)
-    u[:, 0] = 0.5
     worst: dict[str, tuple[float, float, Pair, int]] = {}
+    crossing: set[Pair] = set()
     for case, model in enumerate(cases.models):
-        values = model.space.values(u)
-        model.process({name: column[:1] for name, column in values.items()})
-        for end, changes in _end_effects(model, values).items():
+        trials = trial_inputs(case)
+        values = dict(zip(model.space.inputs, trials, strict=True))
+        model.process(values, trials.shape[1])  # Refuses rates that are out of range.
+        for end, changes in _end_effects(model, values, trials.shape[1]).items():
             for pair, change in changes.items():
-                found = (change.max(), change[0], pair, case)
-                worst[end] = max(worst.get(end, found), found)
+                if change.max() > worst.get(end, (_NOTABLE,))[0]:
+                    worst[end] = (change.max(), float(np.median(change)), pair, case)
+        if case % (len(cases.sites) or 1) == 0:
+            crossing |= crossing_curves(model, values, trials.shape[1])
     warnings = []
-    for end, (most, central, (i, j), case) in worst.items():
-        if most > _NOTABLE and first.hazard:
-            label = f" ({cases.label(case)})" if cases.label(case) else ""
-            remedy = "" if first.hazard.spec.extrapolate else ", or set `extrapolate = true`"
-            if first.hazard.spec.integration == "trapezoid":
-                remedy += " with the exact integration"
-            warnings.append(
-                f"The {end} end of the hazard curve matters: extrapolation beyond it "
-                f"{'moves' if first.hazard.spec.extrapolate else 'would move'} the rate {first.states[i]} → "
-                f"{first.states[j]} by {_size(central)} at the median inputs, and by up to "
-                f"{_size(most)} in trial draws{label}. Use a curve with more levels{remedy}."
-            )
-    if crossing := crossing_curves(first):
-        warnings.append(f"Fragility curves cross, so each is raised to the more severe ones: {crossing}.")
+    for end, (most, typical, pair, case) in sorted(worst.items()):
+        assert first.hazard
+        label = f" ({cases.label(case)})" if cases.label(case) else ""
+        remedy = "" if first.hazard.spec.extrapolate else ", or set `extrapolate = true`"
+        if first.hazard.spec.integration == "trapezoid":
+            remedy += " with the exact integration"
+        warnings.append(
+            f"The {end} end of the hazard curve matters: extrapolation beyond it "
+            f"{'moves' if first.hazard.spec.extrapolate else 'would move'} the rate "
+            f"{arrows(first.states, pair)} by {_size(typical)} in a typical draw, and by up to "
+            f"{_size(most)} in those tried{label}. Use a curve with more levels{remedy}."
+        )
+    if crossing:
+        warnings.append(
+            "Fragility curves cross, so each is raised to the more severe ones: "
+            f"{arrows(first.states, *sorted(crossing))}."
+        )
     return warnings
+
+
+def review_draws(cases: Cases) -> list[str]:
+    """The review of a study's own uncertain inputs, at their medians and at a spread of draws."""
+    u = Design("sobol", TRIALS, len(cases.models[0].space.columns), 0).points(0, TRIALS)
+    u[:, 0] = 0.5
+    return review(
+        cases, lambda case: np.reshape(list(cases.models[case].space.values(u).values()), (-1, TRIALS))
+    )
 
 
 def _size(change: float) -> str:
@@ -54,11 +72,11 @@ def _size(change: float) -> str:
     )
 
 
-def _end_effects(model: Model, values: Values) -> dict[str, dict[Pair, Array]]:
+def _end_effects(model: Model, values: Values, draws: int) -> dict[str, dict[Pair, Array]]:
     """The relative change in each rate, when either end of the hazard curve is extended."""
     if model.hazard is None or model.hazard.table is None:
         return {}
-    drawn, curves = model.hazard.draw(values, _TRIALS), model.curves(values, _TRIALS)
+    drawn, curves = model.hazard.draw(values, draws), model.curves(values, draws)
     effects = {}
     with np.errstate(all="ignore"):
         bare, *extended = (
@@ -79,21 +97,21 @@ def _end_effects(model: Model, values: Values) -> dict[str, dict[Pair, Array]]:
     return effects
 
 
-def crossing_curves(model: Model) -> str:
-    """The curves that lie below a more severe one somewhere, at the median inputs."""
-    curves = model.curves(model.central(), 1)
+def crossing_curves(model: Model, values: Values, draws: int) -> set[Pair]:
+    """The curves that lie below a more severe one somewhere, in any of the draws."""
+    curves = model.curves(values, draws)
     if not curves:
-        return ""
-    marks = np.concatenate(
+        return set()
+    marks = np.vstack(
         [
-            (c.im[c.im > 0] if isinstance(c, Tabulated) else c.median) * factor
+            np.outer(c.im[c.im > 0] if isinstance(c, Tabulated) else c.median, factor)
             for c, factor, _ in curves.values()
         ]
     )
-    im = np.geomspace(marks.min() / 30, marks.max() * 30, 600)[:, None]
+    im = np.geomspace(marks.min(axis=0) / 30, marks.max(axis=0) * 30, 200)
     G = {pair: curve.probability(im) for pair, curve in curves.items()}
-    return ", ".join(
-        f"{model.states[i]} → {model.states[j]}"
-        for i, j in sorted(G)
+    return {
+        (i, j)
+        for i, j in G
         if any((G[k, worse] - G[i, j]).max() > 1e-6 for k, worse in G if k == i and worse > j)
-    )
+    }

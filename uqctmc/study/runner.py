@@ -4,13 +4,12 @@ import os
 from collections.abc import Callable
 from contextlib import closing
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import xarray as xr
 
-from uqctmc.errors import located
+from uqctmc.errors import as_path, located
 from uqctmc.study import exhibits
 from uqctmc.study.context import Context
 from uqctmc.study.definition import Study, as_study
@@ -75,7 +74,7 @@ def execute(
                 check_memory(memory.nbytes, "Give `out`, a folder to stream it to, or lower [sampling] `n`.")
                 memory.solve(workers)
             return in_memory(memory, *_analyse(study, memory, workers, warnings))
-        folder = Folder.of(study, Path(out))
+        folder = Folder.of(study, as_path(out))
         disk = DiskSamples(study.cases, design, folder.work)
         with folder.claimed(disk.nbytes):
             with closing(ResultWriter(folder.work / RESULT, disk)) as writer:

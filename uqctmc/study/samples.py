@@ -1,12 +1,12 @@
 """Solving a study's draws chunk by chunk, and keeping them: in memory, or as files that outlive a kill."""
 
 import os
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from uqctmc.arrays import Array
 from uqctmc.study.cases import Cases
@@ -117,7 +117,7 @@ class DiskSamples(Samples):
         return self.folder / f"{chunk.case}-{chunk.start}.chunk"
 
     def _checksum(self, chunk: Chunk, table: Array) -> bytes:
-        return zlib.crc32(table.data, zlib.crc32(self._path(chunk).name.encode())).to_bytes(4)
+        return self._path(chunk).name.encode() + xxhash.xxh3_64(table.data).digest()
 
     def _save(self, chunk: Chunk, table: Array) -> None:
         partial = self._path(chunk).with_suffix(".partial")
@@ -129,7 +129,9 @@ class DiskSamples(Samples):
     def _load(self, chunk: Chunk) -> Array | None:
         table = np.empty((self.layout.height, chunk.stop - chunk.start))
         with self._path(chunk).open("rb") as file:
-            whole = file.readinto(table.data) == table.nbytes and file.read(5) == self._checksum(chunk, table)
+            whole = file.readinto(table.data) == table.nbytes and file.read(99) == self._checksum(
+                chunk, table
+            )
         return table if whole else None
 
     def _read(self, chunk: Chunk, rows: slice) -> Array:

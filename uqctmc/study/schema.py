@@ -22,6 +22,17 @@ class Table(BaseModel):
     # The ways to fill in the table: the keys that each needs, and the others that only it allows.
     forms: ClassVar[tuple[tuple[str, str], ...]] = ()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _none_is_absent(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return {key: value for key, value in keys.items() if value is not None or key not in cls.known_keys()}
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         fields = type(self).model_fields

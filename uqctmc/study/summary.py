@@ -23,7 +23,9 @@ TARGETS = ("beta", "rho", "both")
 
 def summarise(context: Context) -> xr.Dataset:
     samples, cases, layout = context.samples, context.cases, context.samples.layout
-    step = max(1, min(8 if context.design.n > 2**16 else 256, 2**25 // context.design.n))
+    # Rows are independent. Large tasks spend the least time in Python, but each row holds some memory.
+    shares = -(-context.workers.jobs // len(cases.models))
+    step = min(-(-layout.metric_rows // shares), max(24, 2**22 // context.design.n))
     tasks = [
         (case, slice(row, min(row + step, layout.metric_rows)))
         for case in range(len(cases.models))
