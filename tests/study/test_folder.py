@@ -29,7 +29,7 @@ def study(tmp_path, monkeypatch):
 def solved(monkeypatch):
     """The chunks that this process computes."""
     chunks, solve = [], samples.solve_chunk
-    monkeypatch.setattr(samples, "solve_chunk", lambda task: chunks.append(task[2]) or solve(task))
+    monkeypatch.setattr(samples, "solve_chunk", lambda task, out: chunks.append(task[2]) or solve(task, out))
     return chunks
 
 

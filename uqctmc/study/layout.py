@@ -14,6 +14,10 @@ from uqctmc.study.values import Values
 
 VARIABLES = {**METRICS, "inputs": Metric(("input",), "value of each input", "as in the study"), "rate": RATE}
 
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it returns each chunk's
+# arrays to the system, and faulting them in again takes a quarter of a run. No page is touched here.
+np.empty(30_000_000, np.uint8)
+
 
 class Layout:
     def __init__(self, model: Model) -> None:

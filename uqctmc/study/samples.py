@@ -24,6 +24,9 @@ class Chunk(NamedTuple):
     stop: int
 
 
+Task = tuple[Model, Design, Chunk]
+
+
 class Samples:
     """The tables (row, draw) of every case. Subclasses say where they are kept."""
 
@@ -40,31 +43,37 @@ class Samples:
         return [Chunk(k, start, min(start + size, n)) for k in cases for start in range(0, n, size)]
 
     def rows(self, case: int, rows: slice) -> Iterator[Array]:
-        """Some rows of a case's table, a chunk at a time."""
-        return (self._read(chunk, rows) for chunk in self.chunks(case))
+        """Some rows of a case's table, in contiguous pieces of one or more whole chunks."""
+        raise NotImplementedError
 
     def pieces(self, case: int, name: str) -> Iterator[Array]:
         """One variable of a case, a chunk at a time."""
-        shape = self.layout.shapes[name]
-        return (piece.reshape(*shape, piece.shape[1]) for piece in self.rows(case, self.layout.rows[name]))
+        shape, size = self.layout.shapes[name], self.layout.chunk
+        for piece in self.rows(case, self.layout.rows[name]):
+            for start in range(0, piece.shape[1], size):
+                yield piece.reshape(*shape, piece.shape[1])[..., start : start + size]
 
-    def _read(self, chunk: Chunk, rows: slice) -> Array:
-        raise NotImplementedError
+    def _place(self, chunk: Chunk) -> Array | None:
+        """Where a chunk can be solved in place, if anywhere."""
+        return None
 
     def _solve(self, chunks: list[Chunk], workers: Workers, keep: Callable[[Chunk, Array], None]) -> None:
+        def here(task: Task) -> None:
+            keep(task[2], solve_chunk(task, self._place(task[2])))
+
         tasks = [(self.cases.models[chunk.case], self.design, chunk) for chunk in chunks]
         if workers.client is None:
-            for _ in workers.map(lambda task: keep(task[2], solve_chunk(task)), tasks, _LABEL):
-                pass
+            list(workers.map(here, tasks, _LABEL))
         else:
             for chunk, table in zip(chunks, workers.map(solve_chunk, tasks, _LABEL), strict=True):
                 keep(chunk, table)
 
 
-def solve_chunk(task: tuple[Model, Design, Chunk]) -> Array:
+def solve_chunk(task: Task, table: Array | None = None) -> Array:
     model, design, chunk = task
     layout = Layout(model)
-    table = np.empty((layout.height, chunk.stop - chunk.start))
+    if table is None:
+        table = np.empty((layout.height, chunk.stop - chunk.start))
     layout.fill(table, model, model.space.values(design.points(chunk.start, chunk.stop)))
     return table
 
@@ -72,13 +81,13 @@ def solve_chunk(task: tuple[Model, Design, Chunk]) -> Array:
 class MemorySamples(Samples):
     def solve(self, workers: Workers) -> None:
         self.table = np.empty((len(self.cases.models), self.layout.height, self.design.n))
-        self._solve(self.chunks(), workers, self._keep)
+        self._solve(self.chunks(), workers, lambda chunk, table: np.copyto(self._place(chunk), table))
 
-    def _keep(self, chunk: Chunk, table: Array) -> None:
-        self.table[chunk.case, :, chunk.start : chunk.stop] = table
+    def rows(self, case: int, rows: slice) -> Iterator[Array]:
+        yield self.table[case, rows]
 
-    def _read(self, chunk: Chunk, rows: slice) -> Array:
-        return np.ascontiguousarray(self.table[chunk.case, rows, chunk.start : chunk.stop])
+    def _place(self, chunk: Chunk) -> Array:
+        return self.table[chunk.case, :, chunk.start : chunk.stop]
 
 
 class DiskSamples(Samples):
@@ -112,6 +121,9 @@ class DiskSamples(Samples):
                 + (damaged if len(finished) < len(found) else "")
             )
         self._solve([chunk for chunk in chunks if chunk not in finished], workers, keep)
+
+    def rows(self, case: int, rows: slice) -> Iterator[Array]:
+        return (self._read(chunk, rows) for chunk in self.chunks(case))
 
     def _path(self, chunk: Chunk) -> Path:
         return self.folder / f"{chunk.case}-{chunk.start}.chunk"

@@ -64,7 +64,9 @@ def summarise(context: Context) -> xr.Dataset:
 
 def _statistics(samples: Samples, task: tuple[int, slice]) -> Array:
     case, rows = task
-    found = describe(partial(samples.rows, case, rows), rows.stop - rows.start, PERCENTILES)
+    found = describe(
+        partial(samples.rows, case, rows), rows.stop - rows.start, PERCENTILES, samples.layout.chunk
+    )
     certain = not samples.cases.models[case].space.uncertain
     std = np.where(certain & np.isfinite(found.mean), 0, found.std)
     error = std / np.sqrt(np.maximum(found.defined, 1))

@@ -30,10 +30,11 @@ class Statistics(NamedTuple):
     percentiles: Array  # (percentile, row), interpolated as NumPy does.
 
 
-def describe(pieces: Pieces, rows: int, percentiles: Sequence[float]) -> Statistics:
+def describe(pieces: Pieces, rows: int, percentiles: Sequence[float], block: int) -> Statistics:
+    """Sums are taken over `block` draws at a time, so any pieces of whole blocks give the same bits."""
     moments = np.tile([0, 0, 0, math.inf, -math.inf], (rows, 1))
     for piece in pieces():
-        _add_moments(piece, moments)
+        _add_moments(piece, block, moments)
     count, mean, squares, least, most = moments.T
     with np.errstate(invalid="ignore", divide="ignore"):
         infinite = np.where(np.isinf(least), least, 0) + np.where(np.isinf(most), most, 0)
@@ -59,7 +60,7 @@ def _select(pieces: Pieces, ranks: NDArray[np.int64], low: Keys, high: Keys, cou
     varying = np.flatnonzero(low < high)
     if not varying.size:
         return found
-    bits = min(12, max(6, int(count).bit_length() - 4))
+    bits = min(14, max(6, int(count).bit_length() - 4))
     shift = np.array([max(0, int(span).bit_length() - bits) for span in high - low], dtype=np.uint64)
     histogram = np.zeros((len(ranks), 2**bits), dtype=np.int64)
     for piece in pieces():
@@ -95,38 +96,44 @@ def _one_row(pieces: Pieces, row: int) -> Pieces:
 
 
 @kernel
-def _add_moments(piece: Array, moments: Array) -> None:
+def _add_moments(piece: Array, block: int, moments: Array) -> None:
     """Merge a piece into each row's count, mean, sum of squared deviations, least and greatest value."""
-    width = 64  # Separate running totals let the compiler vectorise without reordering any sum.
-    totals = np.empty((5, width))
-    counts, sums, squares, least, most = totals[0], totals[1], totals[2], totals[3], totals[4]
+    totals = np.empty((5, 64))  # Separate running totals let the compiler vectorise without reordering a sum.
     for row in range(len(piece)):
-        for k in range(width):
-            counts[k], sums[k], squares[k], least[k], most[k] = 0.0, 0.0, 0.0, math.inf, -math.inf
-        for start in range(0, piece.shape[1], width):
-            part = piece[row, start : start + width]
+        for start in range(0, piece.shape[1], block):
+            _add_block(piece[row, start : start + block], totals, moments[row])
+
+
+@subroutine
+def _add_block(values: Array, totals: Array, moments: Array) -> None:
+    counts, sums, squares, least, most = totals[0], totals[1], totals[2], totals[3], totals[4]
+    width = len(counts)
+    for k in range(width):
+        counts[k], sums[k], squares[k], least[k], most[k] = 0.0, 0.0, 0.0, math.inf, -math.inf
+    for start in range(0, len(values), width):
+        part = values[start : start + width]
+        for k in range(len(part)):
+            x = part[k]
+            counts[k] += 1.0 if x == x else 0.0
+            sums[k] += x if x == x else 0.0
+            least[k], most[k] = x if x < least[k] else least[k], x if x > most[k] else most[k]
+    count = total = spread = 0.0
+    for k in range(width):
+        count, total = count + counts[k], total + sums[k]
+        moments[3], moments[4] = min(moments[3], least[k]), max(moments[4], most[k])
+    if count > 0:
+        mean = total / count
+        for start in range(0, len(values), width):
+            part = values[start : start + width]
             for k in range(len(part)):
-                x = part[k]
-                counts[k] += 1.0 if x == x else 0.0
-                sums[k] += x if x == x else 0.0
-                least[k], most[k] = x if x < least[k] else least[k], x if x > most[k] else most[k]
-        count = total = spread = 0.0
+                x = part[k] - mean
+                squares[k] += x * x if x == x else 0.0
         for k in range(width):
-            count, total = count + counts[k], total + sums[k]
-            moments[row, 3], moments[row, 4] = min(moments[row, 3], least[k]), max(moments[row, 4], most[k])
-        if count > 0:
-            mean = total / count
-            for start in range(0, piece.shape[1], width):
-                part = piece[row, start : start + width]
-                for k in range(len(part)):
-                    x = part[k] - mean
-                    squares[k] += x * x if x == x else 0.0
-            for k in range(width):
-                spread += squares[k]
-            share, step = count / (moments[row, 0] + count), mean - moments[row, 1]
-            moments[row, 2] += spread + moments[row, 0] * share * step * step
-            moments[row, 1] += step * share
-            moments[row, 0] += count
+            spread += squares[k]
+        share, step = count / (moments[0] + count), mean - moments[1]
+        moments[2] += spread + moments[0] * share * step * step
+        moments[1] += step * share
+        moments[0] += count
 
 
 @subroutine
