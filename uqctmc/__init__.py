@@ -12,14 +12,14 @@ from uqctmc.errors import InputError
 if TYPE_CHECKING:
     from uqctmc import plot
     from uqctmc.chain.generator import three_state
-    from uqctmc.chain.simulation import simulate
+    from uqctmc.chain.gillespie.simulation import simulate
     from uqctmc.chain.solver import solve
     from uqctmc.report.page import write_report
+    from uqctmc.study.analyses.surrogate import evaluate_surrogate
     from uqctmc.study.definition import Study, load_study
     from uqctmc.study.evaluation import evaluate
     from uqctmc.study.result import load_result
     from uqctmc.study.runner import run
-    from uqctmc.study.surrogate import evaluate_surrogate
 
 __all__ = [
     "InputError",
@@ -41,11 +41,11 @@ __all__ = [
 _MODULES = {
     "Study": "study.definition",
     "evaluate": "study.evaluation",
-    "evaluate_surrogate": "study.surrogate",
+    "evaluate_surrogate": "study.analyses.surrogate",
     "load_result": "study.result",
     "load_study": "study.definition",
     "run": "study.runner",
-    "simulate": "chain.simulation",
+    "simulate": "chain.gillespie.simulation",
     "solve": "chain.solver",
     "three_state": "chain.generator",
     "write_report": "report.page",

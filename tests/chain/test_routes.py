@@ -6,13 +6,13 @@ from scipy.integrate import quad
 from scipy.special import log_ndtr
 
 from tests.chain.true_laws import by_radau, by_renewal, random_rates, random_repairs, random_timeline, stage
-from uqctmc.chain import refinement, stepping
-from uqctmc.chain.mesh import Mesh
-from uqctmc.chain.phases import expand
 from uqctmc.chain.process import Process, Stage, TimedRepair
 from uqctmc.chain.routes import SPECTRAL, solve_process, tolerance, undefined_reasons
 from uqctmc.chain.schedule import make_schedule
 from uqctmc.chain.solver import explain, solve_rates
+from uqctmc.chain.stepped import refinement, stepping
+from uqctmc.chain.stepped.mesh import Mesh
+from uqctmc.chain.stepped.phases import expand
 from uqctmc.kernels.lanes import WIDTH
 
 UNDAMAGED, DAMAGED = np.eye(3)[:2]

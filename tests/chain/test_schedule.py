@@ -6,12 +6,7 @@ from scipy.integrate import quad
 from tests.chain.true_laws import random_timeline
 from uqctmc.chain.process import Process
 from uqctmc.chain.routes import solve_process
-from uqctmc.chain.schedule import damage_bound, make_schedule, repair_finish
-
-
-@numba.njit
-def bound(schedule, rates, state, start, end):
-    return damage_bound(schedule, rates, 0, state, start, end)
+from uqctmc.chain.schedule import make_schedule, repair_finish
 
 
 @numba.njit
@@ -19,15 +14,12 @@ def finish(schedule, start, duration):
     return repair_finish(schedule, 0, start, duration)
 
 
-def test_rates_follow_their_definition_and_keep_within_their_bound():
+def test_rates_follow_their_definition():
     for seed in range(30):
         process, rates_at, _, _ = random_timeline(seed)
         times = np.sort(10 ** np.random.default_rng(seed).uniform(-3, 2, 12))
         found = np.array([process.schedule.at(process.rates, time)[..., 0] for time in times])
         np.testing.assert_allclose(found, [rates_at(time) for time in times], rtol=1e-5, atol=1e-300)
-        for k in range(len(times) - 3):
-            most = bound(process.schedule, process.rates, 0, times[k], times[k + 3])
-            assert found[k : k + 4, 0].sum(axis=1).max() <= most * (1 + 1e-12)
 
 
 @pytest.mark.parametrize(("start", "duration"), [(0, 0.5), (0.5, 3), (3, 0.01), (4.5, 0.2), (2, 9)])

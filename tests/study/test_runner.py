@@ -136,7 +136,7 @@ def test_load_result_refuses_other_files(tmp_path):
 
 
 def test_a_failed_analysis_keeps_the_samples(tmp_path, monkeypatch):
-    monkeypatch.setattr("uqctmc.study.sensitivity.analyse", lambda _: 1 / 0)
+    monkeypatch.setattr("uqctmc.study.analyses.sensitivity.analyse", lambda _: 1 / 0)
     with run(frame(sensitivity={}), out=tmp_path) as result:
         assert "sobol" not in result.children
         assert "sensitivity analysis FAILED" in result.attrs["warnings"]

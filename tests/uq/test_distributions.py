@@ -71,13 +71,13 @@ def test_a_lognormal_passes_through_its_percentiles():
 def test_a_positive_law_never_gives_zero(name, parameters):
     law = make_distribution(name, parameters)
     assert law.support[0] == 0
-    assert not law.reaches(0)
+    assert not law.contains(0)
     assert law.ppf(EXTREMES).min() > 0
 
 
 def test_stated_ends_are_reached():
-    assert make_distribution("uniform", {"low": 0, "high": 1}).reaches(0)
-    assert make_distribution("choice", {"values": [0, 1]}).reaches(0)
+    assert make_distribution("uniform", {"low": 0, "high": 1}).contains(0)
+    assert make_distribution("choice", {"values": [0, 1]}).contains(0)
 
 
 def test_a_choice_is_sorted_merged_and_drawn_by_weight():

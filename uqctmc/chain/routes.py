@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from uqctmc.arrays import Array
 from uqctmc.chain.metrics import METRICS
 from uqctmc.chain.process import Process, Stage
-from uqctmc.chain.refinement import stepped_metrics
-from uqctmc.chain.renewal import timed_spectral_metrics
 from uqctmc.chain.schedule import Schedule
 from uqctmc.chain.solver import REASONS, solve_rates
+from uqctmc.chain.stepped.refinement import stepped_metrics
+from uqctmc.chain.stepped.renewal import timed_spectral_metrics
 
 SPECTRAL = ("sigma1", "sigma2", "qsd", "w0", "damaged_fraction_spectral", "rho_spectral", "beta_spectral")
 

@@ -160,15 +160,6 @@ def _linear(years: Array, factor: Array, draw: int, time: float) -> float:
 
 
 @subroutine
-def _extremes(years: Array, factor: Array, draw: int, start: float, end: float) -> tuple[float, float]:
-    first, last = _linear(years, factor, draw, start), _linear(years, factor, draw, end)
-    low, high = min(first, last), max(first, last)
-    for k in range(_segment(years, start), _segment(years, end)):
-        low, high = min(low, factor[k, draw]), max(high, factor[k, draw])
-    return low, high
-
-
-@subroutine
 def _aftershocks(omori: Array, draw: int, time: float) -> float:
     if omori[0, draw] == 0:
         return 1.0
@@ -212,28 +203,6 @@ def damage_rates(schedule: Schedule, rates: Array, draw: int, time: float, out: 
             exceedance = max(_exceedance(schedule.table, node, x, i, j), worse)
             out[i, j] = factor * (exceedance - worse)
             worse = exceedance
-
-
-@subroutine
-def damage_bound(schedule: Schedule, rates: Array, draw: int, state: int, start: float, end: float) -> float:
-    """A rate that the sum of the damage rates out of `state` does not pass between `start` and `end`."""
-    factor = _extremes(schedule.years, schedule.hazard, draw, start, end)[1]
-    factor *= max(_aftershocks(schedule.omori, draw, start), _aftershocks(schedule.omori, draw, end))
-    bound = 0.0
-    if schedule.nodes[1, draw] == 0:
-        for j in range(state + 1, len(rates)):
-            bound += rates[state, j, draw]
-        return factor * bound
-    weakest, strongest = _extremes(schedule.years, schedule.capacity, draw, start, end)
-    first, last = _stencil(schedule, draw, weakest)[0], _stencil(schedule, draw, strongest)[0]
-    for node in range(first, last + 1):
-        for j in range(state + 1, len(rates)):
-            low, high = math.inf, -math.inf
-            for k in range(node, node + 4):
-                low, high = min(low, schedule.table[k, state, j]), max(high, schedule.table[k, state, j])
-            # A cubic passes its greatest node by less than a third of the range of its four nodes.
-            bound = max(bound, math.exp(high + (high - low) / 3 if low > -math.inf else high))
-    return factor * bound
 
 
 @subroutine

@@ -12,16 +12,16 @@ import xarray as xr
 from uqctmc.chain.generator import checked_initial
 from uqctmc.errors import InputError, located
 from uqctmc.seismic.curves import SiteHazard
-from uqctmc.study.fragility import read_fragilities
-from uqctmc.study.hazard import HazardModel, Hazards, read_hazards
-from uqctmc.study.inputs import input_spaces
 from uqctmc.study.model import Model
-from uqctmc.study.parsing import heading
-from uqctmc.study.reading import Reading
-from uqctmc.study.repair import read_repairs
-from uqctmc.study.schema import Spec
-from uqctmc.study.timing import read_timing
-from uqctmc.study.values import NOT_NEGATIVE
+from uqctmc.study.tables.fragility import read_fragilities
+from uqctmc.study.tables.hazard import HazardModel, Hazards, read_hazards
+from uqctmc.study.tables.inputs import input_spaces
+from uqctmc.study.tables.parsing import heading
+from uqctmc.study.tables.reading import Reading
+from uqctmc.study.tables.repair import read_repairs
+from uqctmc.study.tables.schema import Spec
+from uqctmc.study.tables.timing import read_timing
+from uqctmc.study.tables.values import NOT_NEGATIVE
 
 
 @dataclass(frozen=True, eq=False)

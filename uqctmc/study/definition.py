@@ -12,8 +12,8 @@ from uqctmc.errors import InputError, as_path, located
 from uqctmc.formats.text import encoding_warnings
 from uqctmc.formats.toml import read_toml
 from uqctmc.study.cases import read_cases
-from uqctmc.study.parsing import parse, plain, without_none
 from uqctmc.study.review import review_draws
+from uqctmc.study.tables.parsing import parse, plain, without_none
 
 
 class Study:

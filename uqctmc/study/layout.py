@@ -10,7 +10,7 @@ from uqctmc.arrays import Array
 from uqctmc.chain.metrics import HORIZON_ATTRS, METRICS, RATE, STATE_ATTRS, Metric
 from uqctmc.chain.routes import solve_process
 from uqctmc.study.model import Model
-from uqctmc.study.values import Values
+from uqctmc.study.tables.values import Values
 
 VARIABLES = {**METRICS, "inputs": Metric(("input",), "value of each input", "as in the study"), "rate": RATE}
 

@@ -10,12 +10,12 @@ from uqctmc.chain.process import Process, TimedRepair
 from uqctmc.chain.routes import solve_process
 from uqctmc.errors import InputError
 from uqctmc.seismic.damage import DrawnFragility, Pair, transition_rates
-from uqctmc.study import timing
-from uqctmc.study.fragility import FragilityTerm
-from uqctmc.study.hazard import HazardModel
-from uqctmc.study.repair import RepairTerm
-from uqctmc.study.schema import Aftershocks, Timeline
-from uqctmc.study.values import Use, Value, Values
+from uqctmc.study.tables import timing
+from uqctmc.study.tables.fragility import FragilityTerm
+from uqctmc.study.tables.hazard import HazardModel
+from uqctmc.study.tables.repair import RepairTerm
+from uqctmc.study.tables.schema import Aftershocks, Timeline
+from uqctmc.study.tables.values import Use, Value, Values
 from uqctmc.uq.space import InputSpace
 
 

@@ -9,8 +9,8 @@ from uqctmc.seismic.curves import Tabulated
 from uqctmc.seismic.damage import Pair, exact_exceedance, transition_rates
 from uqctmc.study.cases import Cases
 from uqctmc.study.model import Model
-from uqctmc.study.reading import arrows
-from uqctmc.study.values import Values
+from uqctmc.study.tables.reading import arrows
+from uqctmc.study.tables.values import Values
 from uqctmc.uq.designs import Design
 
 TRIALS = 32

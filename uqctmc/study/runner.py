@@ -10,15 +10,15 @@ from typing import Any
 import xarray as xr
 
 from uqctmc.errors import as_path, located
-from uqctmc.study import exhibits
-from uqctmc.study.context import Context
+from uqctmc.study.analyses import exhibits
+from uqctmc.study.analyses.context import Context
+from uqctmc.study.analyses.summary import summarise
 from uqctmc.study.definition import Study, as_study
 from uqctmc.study.folder import RESULT, SUMMARY, Folder
 from uqctmc.study.limits import check_memory
 from uqctmc.study.result import ResultWriter, in_memory, load_result, provenance
 from uqctmc.study.samples import DiskSamples, MemorySamples, Samples
 from uqctmc.study.spreadsheet import summary_csv
-from uqctmc.study.summary import summarise
 from uqctmc.study.workers import ClusterLost, Observer, Workers, start_workers
 from uqctmc.uq.designs import Design
 
@@ -101,7 +101,9 @@ def preflight(study: Study) -> list[str]:
 def _analyses(study: Study) -> dict[str, ModuleType]:
     """Imported only when asked for, since SALib and chaospy are slow to load."""
     return {
-        key: import_module(f"uqctmc.study.{key}") for key in _GROUPS if getattr(study.spec, key) is not None
+        key: import_module(f"uqctmc.study.analyses.{key}")
+        for key in _GROUPS
+        if getattr(study.spec, key) is not None
     }
 
 

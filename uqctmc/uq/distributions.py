@@ -133,12 +133,8 @@ class Continuous:
     def median(self) -> float:
         return float(self.ppf(0.5))
 
-    def reaches(self, x: float) -> bool:
-        """Whether `x` is a possible value. The ends count only for a law that is defined by its ends."""
-        return bool(self.contains(x))
-
     def contains(self, x: ArrayLike) -> Any:
-        """`reaches`, for many values."""
+        """Whether `x` is a possible value. The ends count only for a law that is defined by its ends."""
         return (self._limits[0] <= np.asarray(x)) & (np.asarray(x) <= self._limits[1])
 
     def ppf(self, u: ArrayLike) -> Array:
@@ -218,9 +214,6 @@ class Choice:
     def median(self) -> float:
         """The least value that is not exceeded at least half of the time."""
         return float(self.ppf(0.5 - 1e-12))
-
-    def reaches(self, x: float) -> bool:
-        return x in self.values
 
     def contains(self, x: ArrayLike) -> Any:
         return np.isin(x, self.values)

@@ -1,0 +1,126 @@
+"""Whether simulated paths bear out a solver's numbers."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from uqctmc.arrays import Array
+from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, Share, estimate, group_count, tally
+from uqctmc.chain.gillespie.weighting import Experiment
+
+COMPARED = ("failure_probability", "damaged_fraction", "beta", "rho")
+RESOLUTION = 0.1  # The relative standard error that 100 plain events give. Any more is too few to tell.
+_FALSE_ALARMS = 1e-4  # A tenth of what is promised, since the estimates are only nearly normal.
+_ROUNDING = 1e-12
+
+
+class Comparison(NamedTuple):
+    """For one draw. The arrays are (metric, horizon), with the metrics of COMPARED."""
+
+    exact: Array
+    simulated: Array
+    standard_error: Array
+    accepted_low: Array
+    accepted_high: Array
+    outcome: NDArray[np.str_]
+    paths: int
+    z_limit: float
+    paths_needed: float  # 0 if it is resolved, and ∞ if more paths would be too many or would not help.
+
+    @property
+    def z_score(self) -> Array:
+        with np.errstate(all="ignore"):
+            z = (self.simulated - self.exact) / self.standard_error
+        return np.where(np.isfinite(z) & (self.standard_error > _ROUNDING * abs(self.simulated)), z, np.nan)
+
+    @property
+    def relative_error(self) -> Array:
+        """The relative differences in F and R₀, then their standard errors. NaN where events are too few."""
+        with np.errstate(all="ignore"):
+            shares = np.abs([self.exact - self.simulated, self.standard_error])[:, :2] / self.simulated[:2]
+        return np.where(
+            (shares[1] <= RESOLUTION) & np.isin(self.outcome[:2], ["agrees", "disagrees"]), shares, np.nan
+        )
+
+    def at_horizons(self, positions: NDArray[np.intp]) -> "Comparison":
+        parts: list[Any] = [part[:, positions] if isinstance(part, np.ndarray) else part for part in self]
+        return Comparison(*parts)
+
+
+def compare(
+    experiment: Experiment, exact: Array, paths: int, rng: np.random.Generator, tolerance: float, draws: int
+) -> Comparison:
+    """Simulate one of `draws` draws, which share the chance of a false alarm equally.
+
+    `tolerance` is the relative error in F and R₀ that the solver is allowed.
+    """
+    _, _, failure, damaged = estimate(experiment, tally(experiment, paths, rng))
+    # β and ρ restate F and R₀, so each horizon makes two comparisons, and each has two tails.
+    tail = _FALSE_ALARMS / (4 * draws * exact.shape[1])
+    z = -float(stdtrit(max(group_count(experiment, paths) - 1, 1), tail))
+    shares = (failure, damaged)
+    lows, highs = zip(*(share.limits(z, tolerance) for share in shares), strict=True)
+    low = np.array([s.value * (1 - _ROUNDING) for s in lows] + [s.normal_index for s in highs])
+    high = np.array(
+        [np.minimum(s.value * (1 + _ROUNDING), 1) for s in highs] + [s.normal_index for s in lows]
+    )
+
+    noise = np.array([share.relative_error for share in shares] * 2)
+    outside = (exact < low) | (exact > high)
+    excused = outside & _may_miss_a_route(experiment, failure)
+    noise[excused] = 1
+    resolved = noise <= RESOLUTION
+    outcome = np.select(
+        [
+            (outside & ~excused) | (np.isnan(exact) & resolved),
+            np.array([share.certain for share in shares] * 2) & (exact >= low) & (exact <= high),
+            resolved,
+        ],
+        ["disagrees", "impossible", "agrees"],
+        "unresolved",
+    )
+    return Comparison(
+        exact,
+        np.array([s.value for s in shares] + [s.normal_index for s in shares]),
+        np.array([s.error for s in shares] + [s.index_error for s in shares]),
+        low,
+        high,
+        outcome,
+        paths,
+        z,
+        _paths_needed(experiment, paths, noise[outcome == "unresolved"]),
+    )
+
+
+def not_simulated(exact: Array) -> Comparison:
+    """The comparison for a draw that would take too many jumps."""
+    blank = np.full_like(exact, np.nan)
+    return Comparison(
+        exact, blank, blank, blank, blank, np.full(exact.shape, "unresolved"), 0, np.nan, np.inf
+    )
+
+
+def _may_miss_a_route(experiment: Experiment, failure: Share) -> NDArray[np.bool_]:
+    """The horizons at which an uncommonly early repair may matter, though no path has met one.
+
+    Timed repairs are not weighted. The forecast makes them exponential, and so often early. Where that
+    doubles collapse or survival, a disagreement may be the fault of the paths.
+    """
+    shortfall = (2 * failure.value < experiment.reached[:, -1]) | (
+        2 * failure.complement < experiment.survival
+    )
+    return shortfall & (experiment.laws.repair_target >= 0).any()
+
+
+def _paths_needed(experiment: Experiment, paths: int, noise: Array) -> float:
+    """Twice what the errors seen ask for, since they are uncertain too, and rounded up to one digit."""
+    if not noise.size:
+        return 0
+    needed = max(2 * paths * (noise.max() / RESOLUTION) ** 2, 10_000)
+    if needed * experiment.steps > JUMP_LIMIT or not experiment.follows_survivors:
+        return np.inf
+    unit = 10 ** int(math.log10(needed))
+    return math.ceil(needed / unit) * unit

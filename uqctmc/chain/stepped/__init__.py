@@ -1,0 +1,1 @@
+"""Time stepping, for chains with timed repairs or rates that change."""

@@ -1,0 +1,106 @@
+"""Error control for time stepping: halve each draw's steps until its answers stop changing.
+
+The test is on the answers themselves, each relative to its own size. So it bounds the global error, and
+holds a probability of 1e-9 as tightly as one of 0.1.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uqctmc.arrays import Array
+from uqctmc.chain.process import Process
+from uqctmc.chain.solver import horizon_metrics
+from uqctmc.chain.stepped.mesh import Mesh, coarsest_mesh
+from uqctmc.chain.stepped.phases import Phases, expand
+from uqctmc.chain.stepped.stepping import march
+from uqctmc.kernels import lanes
+
+# The largest relative change from one mesh to the next. The finer one's error is usually a thirtieth of it.
+_TOLERANCE = 1e-4
+_LOGNORMAL_TOLERANCE = 5e-4  # Finer steps would gain nothing over the error of the phases.
+_LONGEST_STRIDE = 0.6
+_MOST_STEPS = 2**14
+
+
+def stepped_metrics(process: Process, horizons: Array, initial: Array) -> dict[str, Array]:
+    """The metrics at each horizon, and the mean time to collapse. One that does not converge is NaN."""
+    m, draws = len(initial) - 1, process.rates.shape[2]
+    years = () if process.schedule is None else process.schedule.years
+    stops = np.union1d(horizons, np.append(years, [] if horizons.any() else 1.0))
+    stops, standing = stops[stops > 0], initial[:-1].sum()
+    start = initial[:-1] / standing
+    found = np.empty((len(stops) + 1, 2 * m + 1, draws))
+    found[0], life = np.concatenate([start, start, [0]])[:, None], np.empty(draws)
+    shaken = np.zeros(draws, bool) if process.schedule is None else process.schedule.omori[0] > 0
+    size = max(lanes.WIDTH, min(2048, 2**20 // found[..., 0].size))
+    for alike in np.flatnonzero(shaken), np.flatnonzero(~shaken):  # Their meshes differ.
+        for first in range(0, len(alike), size):
+            batch = alike[first : first + size]
+            found[1:, :, batch], life[batch] = _converge(process.take(batch), stops, horizons, start)
+
+    at = np.maximum(found[np.searchsorted(stops, horizons, side="right")], 0)
+    share, spent, hazard = at[:, :m], at[:, m:-1], at[:, -1:]
+    probability = np.concatenate(
+        [standing * np.exp(-hazard) * share, initial[-1] - standing * np.expm1(-hazard)], axis=1
+    )
+    with np.errstate(invalid="ignore"):
+        occupation = np.concatenate([spent / np.cumsum(spent, axis=1)[:, -1:], np.zeros_like(hazard)], axis=1)
+    metrics = horizon_metrics(np.minimum(probability, 1), occupation, np.log(standing) - hazard[:, 0])
+    return metrics | {"mean_time_to_collapse": standing * life}
+
+
+def _converge(process: Process, stops: Array, horizons: Array, start: Array) -> tuple[Array, Array]:
+    """What `march` gives at the stops, on meshes fine enough for the horizons among them."""
+    phases, mesh, m = expand(process), coarsest_mesh(process, stops), len(start)
+    tolerance = _LOGNORMAL_TOLERANCE if process.lognormal else _TOLERANCE
+    # Two meshes can agree by chance over a kink, so there they must agree better.
+    rough = np.zeros(process.rates.shape[2], bool) if process.schedule is None else process.schedule.rough()
+    wanted = np.repeat(np.isin(stops, horizons), 2 * m + 1)
+
+    draws, most = np.arange(process.rates.shape[2]), max(_MOST_STEPS, 32 * mesh.steps.sum())
+    coarse = _march_some(process, phases, start, mesh, draws, len(stops))
+    answer, owed, earlier = np.zeros_like(coarse), np.ones(len(draws)), np.zeros(len(draws))
+    while draws.size:
+        mesh = mesh._replace(steps=2 * mesh.steps)
+        fine = _march_some(process, phases, start, mesh, draws, len(stops))
+        with np.errstate(all="ignore"):
+            error = np.abs(fine - coarse) / (tolerance * _sizes(fine, m, process.lognormal))
+        error = np.where(fine == coarse, 0, np.nan_to_num(error, nan=2, posinf=2))
+        error[:-1][~wanted] = 0
+        # Agreement may be luck if it comes faster than the method's order allows, or on very long steps.
+        worst = error.max(axis=0) * np.where(rough[draws], 10, 1)
+        strides = mesh.strides()[: len(stops), draws].max(axis=0)
+        doubt = np.max([worst, earlier / 64, strides / _LONGEST_STRIDE], axis=0)
+        # A mesh that only just passes shares the answer with the next, so that answers have no jumps.
+        weight = owed * np.clip(4 * (1 - doubt), 0, 1)
+        if mesh.steps.sum() >= most:
+            fine, weight = np.where(error < 1, fine, np.nan), owed
+        answer[:, draws] += weight * np.where(weight > 0, fine, 0)
+        more = weight < owed
+        draws, coarse, owed, earlier = draws[more], fine[:, more], (owed - weight)[more], worst[more]
+    return answer[:-1].reshape(len(stops), 2 * m + 1, -1), answer[-1]
+
+
+def _march_some(
+    process: Process, phases: Phases, start: Array, mesh: Mesh, draws: NDArray[np.int64], stops: int
+) -> Array:
+    """Every quantity at each stop, and last the mean time to collapse, as (row, draw)."""
+    whole = np.pad(draws, (0, -len(draws) % lanes.WIDTH), mode="edge")
+    rates, rate, entry, *segments = (
+        np.take(values, whole, axis=-1) for values in (process.rates, phases.rate, phases.entry, *mesh[1:])
+    )
+    schedule = None if process.schedule is None else process.schedule.take(whole)
+    found, life = march(
+        rates, phases._replace(rate=rate, entry=entry), schedule, start, Mesh(mesh.steps, *segments)
+    )
+    return np.vstack([found[:stops].reshape(-1, len(whole)), life])[:, : len(draws)]
+
+
+def _sizes(values: Array, m: int, lognormal: bool) -> Array:
+    """What the change in each row of `_march_some` is measured against."""
+    sizes = np.abs(values)
+    at = sizes[:-1].reshape(-1, 2 * m + 1, sizes.shape[1])
+    at[:, :m] += 1e-4 if lognormal else 1e-12  # A state that empties is dear to follow.
+    at[:, m:-1] += 1e-20 * at[:, m:-1].max(axis=1, keepdims=True)
+    at[:, -1] = np.minimum(at[:, -1], 1 + at[:, -1] / 100)  # An error in H is a relative error in S.
+    return np.vstack([at.reshape(-1, sizes.shape[1]), sizes[-1]])

@@ -1,0 +1,1 @@
+"""What is made of the draws and the model: one group of the result each."""
