@@ -16,7 +16,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 FUNCTIONS = {
     "Study": "(**keys)",
     "evaluate": "(study, inputs=None)",
-    "evaluate_surrogate": "(result, inputs)",
+    "evaluate_surrogate": "(result, inputs=None)",
     "load_result": "(path)",
     "load_study": "(path)",
     "run": "(study, *, jobs=None, out=None, scheduler=None)",

@@ -7,7 +7,7 @@ import uqctmc
 from tests.chain.true_laws import by_radau
 from uqctmc.chain.routes import cautions
 
-STUDIES = Path(__file__).parents[2] / "studies"
+STUDIES = Path(__file__).parents[3] / "studies"
 RATES = [("ok", "hit", 0.052963), ("ok", "down", 0.0034414), ("hit", "down", 0.0071084)]
 OMORI = {"factor": 20000, "c_days": 0.05, "p": 1.1}
 

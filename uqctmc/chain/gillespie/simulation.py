@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from uqctmc.arrays import Array
-from uqctmc.chain import paths as kernel
 from uqctmc.chain.generator import checked_horizons, checked_initial, checked_rates
+from uqctmc.chain.gillespie import paths as kernel
 from uqctmc.chain.gillespie.estimates import (
     POINTS,
     WHOLE_PATHS,
