@@ -1,5 +1,5 @@
 """`python -m uqctmc`."""
 
-from uqctmc.cli import main
+from uqctmc.cli import program
 
-raise SystemExit(main())
+raise SystemExit(program())

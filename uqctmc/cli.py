@@ -1,5 +1,6 @@
 """The `uqctmc` command. Each command imports what it needs, so that `--help` is quick."""
 
+import gc
 import sys
 from pathlib import Path
 
@@ -113,3 +114,11 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Stopped. Finished work is kept: run the same command again to resume.", file=sys.stderr)
         return INTERRUPTED
+
+
+def program() -> int:
+    """`main`, in a process of its own. Collecting the libraries' lasting objects would waste a second."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
