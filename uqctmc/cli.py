@@ -78,7 +78,7 @@ def run(
     from uqctmc.study.definition import load_study
     from uqctmc.study.runner import execute
 
-    folder = out or Path("results", study.stem)
+    folder = out or Path("results", study.absolute().stem)
     with Terminal(quiet) as terminal:
         finish = (lambda _: None) if no_report else (lambda saved: terminal.try_report(saved, folder))
         with execute(load_study(study), jobs, folder, scheduler, terminal, finish) as result:

@@ -78,7 +78,12 @@ def test_doubtful_sets_are_used_with_a_warning(write):
     falling = write(text_of("nrml04-fragility.xml").replace("0.6 1.0", "0.6 0.1"))
     assert "falls where the intensity rises" in fragility(falling).warnings[0]
     assert "names no measure" in fragility(FILES / "riesgos.json", imt=None).warnings[0]
-    assert "'delay_days'" in repair(write("from,median_days,delay_days\ndamaged,5,30\n")).warnings[0]
+    assert "'cost'" in repair(write("from,median_days,cost\ndamaged,5,30\n")).warnings[0]
+
+
+def test_a_column_of_delays_is_refused_and_not_dropped(write):
+    with pytest.raises(InputError, match=r"set `delay_days` in \[\[repair"):
+        repair(write("from,median_days,delay_days\ndamaged,5,30\n"))
 
 
 @pytest.mark.parametrize(

@@ -130,7 +130,7 @@ def test_the_study_lines_in_the_docs_run(tmp_path, monkeypatch):
     blocks = [tomllib.loads(block) for block in re.findall(r"```toml\n(.*?)```", page, re.S)]
     keys = {"states": STATES, "horizons": [50], "inputs": {"slowness": 2}}
     for wanted in (
-        {"file": "hazard.csv", "imt": "PGA"},
+        {"file": "hazard.csv", "imt": "PGA", "extrapolate": True},
         [{"file": "fragility.csv"}],
         [{"file": "repair.csv", "factor": "slowness"}],
     ):

@@ -117,7 +117,8 @@ def test_the_sentences_hold_the_draws_numbers():
     [
         ((0.1, 1e-4, 100, 1), {}, True),  # Damage is nearly always fatal.
         ((0.02, 1e-6, 1e-5, 1), {}, False),
-        ((0.02, 1e-6, 1e-5, 1), {"beta": 4.5, "rho": 2}, True),
+        ((0.02, 1e-6, 1e-5, 1), {"beta": 4.5, "rho": 2}, False),  # β misses, but too few collapse to bias ρ.
+        ((0.02, 3e-4, 1e-2, 10), {"beta": 2.4, "rho": 2}, True),
         ((0.5, 1e-3, 1e-3, 1), {}, False),  # Both are low.
     ],
 )

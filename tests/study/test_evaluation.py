@@ -87,6 +87,33 @@ def test_draws_replay_from_labelled_arrays_and_tables():
     assert evaluate(frame(), first.inputs.to_pandas()).equals(first)
 
 
+@pytest.mark.parametrize(
+    ("table", "changes", "inputs", "warning"),
+    [
+        ("im,rate\n0.01,1\n0.5,0.001\n", {}, {}, "β is likely too high"),
+        ("im,p5,p95\n0.01,0.95,0.99\n9,1e-9,1e-8\n", {}, {}, "as probabilities do"),
+        (BAND, {}, {"hazard": 0.84}, "the 84th is 84"),
+        (BAND, {"repair": []}, {}, "No [[repair]] leads out of 'damaged'"),
+        (BAND, {"fragility": [step(0, 2, median=1, dispersion=40)]}, {}, "not a per cent"),
+    ],
+)
+def test_likely_slips_are_warned_of(tmp_path, table, changes, inputs, warning):
+    (tmp_path / "hazard.csv").write_text(table)
+    assert warning in evaluate(frame(hazard={"file": tmp_path / "hazard.csv"}, **changes), inputs).warnings
+    assert evaluate(frame()).warnings == ""
+
+
+def test_a_heading_can_name_both_the_measure_and_the_percentile(tmp_path):
+    rows, rates = "\n50,0.09,0.11\n2475,0.4,0.53\n", []
+    for header in "return_period,p16,p84", "Tr [yr],PGA 16% (g),PGA 84% (g)":
+        (tmp_path / "hazard.csv").write_text(header + rows)
+        rates.append(evaluate(frame(hazard={"file": tmp_path / "hazard.csv"})).rate)
+    assert rates[0].equals(rates[1])
+    (tmp_path / "hazard.csv").write_text("Tr,PGA 16%,SA(1.0) 84%" + rows)
+    with pytest.raises(InputError, match="mixes PGA and SA"):
+        frame(hazard={"file": tmp_path / "hazard.csv"})
+
+
 def test_a_given_percentile_is_the_files_own_curve(tmp_path):
     (tmp_path / "band.csv").write_text(BAND)
     (tmp_path / "p95.csv").write_text("im,rate\n0.05,0.1\n0.2,0.012\n1,2e-4\n4,1e-7\n")

@@ -128,6 +128,9 @@ def _heading(text: str) -> Heading | None:
     name, unit = split_unit(text)
     if imt := known_measure(name):
         return Heading("im", imt=imt, unit=unit)
+    measure, *curve = re.split(r"(?<=\S)[ _](?=\S+$)", name)  # As in "PGA 16%".
+    if curve and (imt := known_measure(measure)) and (named := _heading(curve[0])) and not named.axis:
+        return named._replace(imt=imt, unit=unit)
     for axis, pattern in _AXES.items():
         # A probability in per cent must not pass for a fraction.
         if "%" not in name and (found := re.fullmatch(pattern, key(name))):
@@ -165,7 +168,12 @@ def _records(table: Table, columns: dict[int, Heading], request: Request) -> lis
         raise InputError(
             "the header's units do not agree with its columns. Give every intensity in one unit."
         )
-    imt = next((name.imt for name in intensities if name.imt), None)
+    measures = {name.imt for name in columns.values() if name.imt}
+    if len(measures) > 1:
+        raise InputError(
+            f"the header mixes {' and '.join(sorted(measures))}. Give one measure in each table."
+        )
+    imt = min(measures, default=None)
     origin = Origin(
         "plain table", request.path, exceedance.axis, exceedance.time, min(units, default=None), plain=True
     )
@@ -178,10 +186,14 @@ def _records(table: Table, columns: dict[int, Heading], request: Request) -> lis
                 f"the column {table.header[column]!r} has empty cells, which were skipped."
             )
         im, value = (shared, column) if columns[shared].axis == "im" else (column, shared)
-        return (
-            np.array([table.number(row, im) for row in rows]),
-            np.array([_exceedance(table, row, value, exceedance.axis) for row in rows]),
-        )
+        levels = np.array([table.number(row, im) for row in rows])
+        values = np.array([_exceedance(table, row, value, exceedance.axis) for row in rows])
+        if len(axes) == 1 and im == shared and not request.quantity and 0.9 < values.max(initial=0) <= 1:
+            table.sheet.warnings.append(
+                "its cells are read as yearly rates, but they stop just short of 1, as probabilities do. Set "
+                '`quantity` to "rate", or to "poe" with `investigation_time`.'
+            )
+        return levels, values
 
     return [
         Record(origin, f"column {table.header[k]!r}", Site(), imt, name.kind, partial(points, k))

@@ -66,6 +66,8 @@ def read_repair(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSe
     table = make_table(sheet, headings(sheet, at), at + 1)
     source, target = table.require(*from_names), table.column(*_TO)
     _warn_of_others(table, (*from_names, *_TO, *_DISPERSION, *_DAYS))
+    if table.column("delay_days", "delay_dispersion") is not None:
+        raise InputError("a table holds no delays. Remove the column, and set `delay_days` in [[repair]].")
     id, table = _one_class(table, id)
     columns = [source] if target is None else [source, target]
     numbers = _state_numbers(table, columns, states)

@@ -11,7 +11,7 @@ from uqctmc.report.wording import count, index, listing, number, odds, percent, 
 
 _MOST_HORIZONS, _MOST_SITES, _MOST_ROWS = 12, 12, 200
 _NOTABLE = 0.05  # The least share of the variance that is worth naming.
-_LOW_BETA = 2.5  # Where the study sets no target: a chance of collapse above 0.6%.
+_LOW_BETA = 2.5  # A chance of collapse of 0.6%. With fewer collapses, leaving them out cannot explain ρ.
 
 
 class Headline(NamedTuple):
@@ -117,7 +117,7 @@ def region(view: View) -> list[tuple[str, str]]:
 def survivor_bias(view: View) -> str:
     """A caution about the lowest β that has a high ρ beside it, if there is one."""
     beta, rho = (view.everywhere(f"{metric}_predictive") for metric in INDICES)
-    low = beta < max(view.targets.get("beta", _LOW_BETA), _LOW_BETA - 0.5)
+    low = beta < np.clip(view.targets.get("beta", _LOW_BETA), _LOW_BETA - 0.5, _LOW_BETA)
     high = np.isfinite(rho) & ((rho >= beta + 0.5) | (rho >= view.targets.get("rho", math.inf)))
     if not (low & high).any():
         return ""

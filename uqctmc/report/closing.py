@@ -22,9 +22,9 @@ def indices(result: xr.DataTree) -> TextTable:
             spread = case[name].sel(statistic=["p5", "p50", "p95"]).values
             row = [*label, symbol, *(f"{x:.3f}" for x in (*spread, case[f"{name}_predictive"].item()))]
             if name in targets:
-                row.append(
-                    f"{percent(case['target_probability'].sel(target=name).item())} (≥ {targets[name]:g})"
-                )
+                met = case[f"{name}_predictive"].item() >= targets[name]
+                share = case["target_probability"].sel(target=name).item()
+                row += [f"{'meets' if met else 'misses'} {targets[name]:g}", percent(share)]
             rows.append(row)
     draws, count = result.sizes["sample"], summary.sizes.get("scenario", 1) * summary.sizes.get("site", 1)
     title = f"At {summary['horizon'].values.max():g} years, " + (
@@ -33,7 +33,7 @@ def indices(result: xr.DataTree) -> TextTable:
     if count > _MOST_CASES:
         title += f" (the first {_MOST_CASES} of {count:,} cases; summary.csv has them all)"
     header = [*_dims(summary), "index", "5th", "median", "95th", "predictive"]
-    return title, rows, header + (["meets target"] if targets else [])
+    return title, rows, header + (["target", "chance"] if targets else [])
 
 
 def analyses(result: xr.DataTree) -> Iterator[TextTable]:

@@ -13,6 +13,7 @@ from uqctmc.errors import InputError, as_path, printable
 from uqctmc.report import answer, gallery, wording
 from uqctmc.report.drawing import style
 from uqctmc.report.view import INDICES, View
+from uqctmc.study.review import OVERSTATED
 
 _MOST_TEXT = 60_000  # Characters in each of the warnings, the assumptions, the checksums and the study file.
 _MOST_MAPPED = 4  # Scenarios of a study with sites, whose maps are large.
@@ -56,6 +57,7 @@ def _render(view: View) -> str:
         lstrip_blocks=True,
     )
     attrs = view.result.attrs
+    warnings = _clipped(attrs["warnings"]).splitlines()
     return environment.get_template("page.html").render(
         view=view,
         wording=wording,
@@ -71,7 +73,8 @@ def _render(view: View) -> str:
         survivor_bias=answer.survivor_bias(view),
         validation=view.group("validation").attrs if view.has("validation") else None,
         sections=gallery.sections(view),
-        warnings=_clipped(attrs["warnings"]).splitlines(),
+        warnings=warnings,
+        cautions=[line for line in warnings if line.startswith(OVERSTATED)],
         assumptions=_assumptions(view),
         checksums=_clipped(attrs["checksums"]).splitlines(),
         study=_clipped(attrs["study"].replace("\r\n", "\n").expandtabs(4)),

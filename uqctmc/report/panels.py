@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -72,15 +73,14 @@ def _legend(ax: Axes, keys: list[Key]) -> None:
     figure = ax.get_figure(root=True)
     assert figure is not None
     room = ax.bbox.width / figure.dpi * 72
-    legend = ax.legend(
-        handles,
-        labels,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=offset_copy(ax.transAxes, figure, y=-32, units="points"),
-        ncols=max(1, int(room / (40 + 5 * max(map(len, labels))))),
-        frameon=False,
-        fontsize="small",
-    )
+    below: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": offset_copy(ax.transAxes, figure, y=-32, units="points"),
+        "ncols": max(1, int(room / (40 + 5 * max(map(len, labels))))),
+        "frameon": False,
+    }
+    # Only a layout engine makes room below the axes. Without one, the legend would fall off the figure.
+    legend = ax.legend(handles, labels, fontsize="small", **(below if figure.get_layout_engine() else {}))
     for text in legend.get_texts():
         text.set(**PLAIN)

@@ -42,7 +42,7 @@ class Terminal(Observer):
         self.stack = ExitStack()
 
     def __enter__(self) -> Self:
-        note = "Compiling the numerical kernels for this machine, once. It takes up to half a minute."
+        note = "Compiling for this kind of study, once. It takes up to half a minute."
         self.stack.enter_context(on_first_compile(lambda: self.say(note)))
         return self
 
@@ -86,7 +86,9 @@ class Terminal(Observer):
             model = cases.models[case]
             Q = model.process(model.central()).generator()[..., 0]
             title = ", ".join(
-                filter(None, ["central Q (a year, with each input at its median)", cases.label(case)])
+                filter(
+                    None, ["central Q (the yearly rates with each input at its median)", cases.label(case)]
+                )
             )
             rates = [
                 [state, *(f"{rate:.6g}" for rate in row)] for state, row in zip(model.states, Q, strict=True)

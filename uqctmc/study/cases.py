@@ -91,6 +91,9 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
             reading.arrow(pair): " + ".join(str(v) for other, v in direct if other == pair) + " (a year)"
             for pair, _ in direct
         }
+    repaired = {i for i, j in [*repairs, *(pair for pair, _ in direct)] if j < i}
+    if never := [repr(state) for i, state in enumerate(spec.states[:-1]) if i and i not in repaired]:
+        reading.warnings.append(f"No [[repair]] leads out of {', '.join(never)}, so that damage is for good.")
     read_timing(spec, reading)
 
     spaces = input_spaces(spec, hazards.added_inputs, reading.uses)

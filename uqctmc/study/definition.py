@@ -64,6 +64,8 @@ class Study:
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read and check a study file (TOML), and the files that it names."""
     path = as_path(path)
+    if os.path.isfile(path / "study.toml"):  # The folder that `uqctmc init` made.
+        path /= "study.toml"
     keys, text = read_toml(path)
     study = Study.__new__(Study)
     study._load(keys, path.absolute().parent, path, text)

@@ -1,6 +1,7 @@
 """A trial of the models before they run, to warn of what shapes the answer unseen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,42 +16,75 @@ from uqctmc.uq.designs import Design
 
 TRIALS = 32
 _NOTABLE = 0.01
+OVERSTATED = "β is likely too high"  # Starts the warning that the report puts beside its answer.
+_SERIOUS = 0.1
+_WIDEST_DISPERSION = 2
+
+
+class _Effect(NamedTuple):
+    """The relative change in one rate, when an end of the hazard curve is extended."""
+
+    most: float
+    typical: float
+    pair: Pair
+    case: int
 
 
 def review(cases: Cases, trial_inputs: Callable[[int], Array]) -> list[str]:
     """`trial_inputs` gives a few draws (input, draw) of a case."""
-    first = cases.models[0]
-    worst: dict[str, tuple[float, float, Pair, int]] = {}
+    effects: dict[str, list[_Effect]] = {"upper": [], "lower": []}
     crossing: set[Pair] = set()
+    slips: list[str] = []
     for case, model in enumerate(cases.models):
         trials = trial_inputs(case)
-        values = dict(zip(model.space.inputs, trials, strict=True))
-        model.process(values, trials.shape[1])  # Refuses rates that are out of range.
-        for end, changes in _end_effects(model, values, trials.shape[1]).items():
-            for pair, change in changes.items():
-                if change.max() > worst.get(end, (_NOTABLE,))[0]:
-                    worst[end] = (change.max(), float(np.median(change)), pair, case)
+        values, draws = dict(zip(model.space.inputs, trials, strict=True)), trials.shape[1]
+        model.process(values, draws)  # Refuses rates that are out of range.
+        for end, changes in _end_effects(model, values, draws).items():
+            effects[end] += [
+                _Effect(change.max(), float(np.median(change)), pair, case)
+                for pair, change in changes.items()
+                if change.max() > _NOTABLE
+            ]
         if case % (len(cases.sites) or 1) == 0:
-            crossing |= crossing_curves(model, values, trials.shape[1])
-    warnings = []
-    for end, (most, typical, pair, case) in sorted(worst.items()):
-        assert first.hazard
-        label = f" ({cases.label(case)})" if cases.label(case) else ""
-        remedy = "" if first.hazard.spec.extrapolate else ", or set `extrapolate = true`"
-        if first.hazard.spec.integration == "trapezoid":
-            remedy += " with the exact integration"
-        warnings.append(
-            f"The {end} end of the hazard curve matters: extrapolation beyond it "
-            f"{'moves' if first.hazard.spec.extrapolate else 'would move'} the rate "
-            f"{arrows(first.states, pair)} by {_size(typical)} in a typical draw, and by up to "
-            f"{_size(most)} in those tried{label}. Use a curve with more levels{remedy}."
-        )
+            crossing |= crossing_curves(model, values, draws)
+            slips += _likely_slips(model, values, draws)
+    warnings = [_end_warning(cases, end, found) for end, found in effects.items() if found]
     if crossing:
         warnings.append(
             "Fragility curves cross, so each is raised to the more severe ones: "
-            f"{arrows(first.states, *sorted(crossing))}."
+            f"{arrows(cases.models[0].states, *sorted(crossing))}."
         )
-    return warnings
+    return list(dict.fromkeys(slips + warnings))
+
+
+def _end_warning(cases: Cases, end: str, effects: list[_Effect]) -> str:
+    model = cases.models[0]
+    assert model.hazard
+    spec, collapse = model.hazard.spec, len(model.states) - 1
+    serious = [e for e in effects if e.pair[1] == collapse and e.typical > _SERIOUS and not spec.extrapolate]
+    most, typical, pair, case = max(serious or effects, key=lambda effect: effect.most)
+    label = f" ({cases.label(case)})" if cases.label(case) else ""
+    remedy = "" if spec.extrapolate else ", or set `extrapolate = true`"
+    if spec.integration == "trapezoid":
+        remedy += " with the exact integration"
+    return (
+        f"{f'{OVERSTATED}, because the' if serious else 'The'} {end} end of the hazard curve matters: "
+        f"extrapolation beyond it {'moves' if spec.extrapolate else 'would move'} the rate "
+        f"{arrows(model.states, pair)} by {_size(typical)} in a typical draw, and by {_size(most)} at most "
+        f"in those tried{label}. Use a curve with more levels{remedy}."
+    )
+
+
+def _likely_slips(model: Model, values: Values, draws: int) -> Iterator[str]:
+    """Valid numbers that look like a share taken for a per cent, or the reverse."""
+    if model.hazard and model.hazard.percentile and model.hazard.percentile.at(values, draws).max() < 1:
+        yield "The hazard's percentile is always below 1. It runs from 0 to 100: the 84th is 84, not 0.84."
+    for curve, _, factor in model.curves(values, draws).values():
+        if not isinstance(curve, Tabulated) and curve.dispersion * np.median(factor) > _WIDEST_DISPERSION:
+            yield (
+                f"A fragility has a dispersion above {_WIDEST_DISPERSION}, which is unusual. It is the "
+                "standard deviation of ln(intensity), such as 0.4, and not a per cent."
+            )
 
 
 def review_draws(cases: Cases) -> list[str]:
@@ -63,13 +97,9 @@ def review_draws(cases: Cases) -> list[str]:
 
 
 def _size(change: float) -> str:
-    return (
-        f"{change:.1%}"
-        if change < 1
-        else f"a factor of {1 + change:.3g}"
-        if change < 1e6
-        else "far more than itself"
-    )
+    if change < 1:
+        return f"{change:.1%}"
+    return f"a factor of {1 + change:.3g}" if change < 1e6 else "a factor of over a million"
 
 
 def _end_effects(model: Model, values: Values, draws: int) -> dict[str, dict[Pair, Array]]:

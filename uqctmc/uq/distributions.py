@@ -289,6 +289,11 @@ def _numbers(name: str, parameters: Parameters) -> dict[str, float]:
 
 
 def _check_keys(name: str, parameters: Parameters, needed: tuple[str, ...], optional: list[str]) -> None:
+    if name == "lognormal" and {"mean", "std", "cov"} & set(parameters):
+        raise InputError(
+            "a lognormal distribution takes `median` and `dispersion`, not a mean. From a mean and a "
+            "coefficient of variation v, median = mean / √(1 + v²) and dispersion = √ln(1 + v²)."
+        )
     for key in parameters:
         if key not in (*needed, *optional):
             raise InputError(f"a {name} distribution has no {key!r}. {suggest(key, [*needed, *optional])}")

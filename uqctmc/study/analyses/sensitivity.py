@@ -65,6 +65,7 @@ def analyse(context: Context) -> xr.Dataset | None:
     warn_of_reasons(context, "Sobol indices", group["reason"].values)
 
     needed = np.array([sobol.points_to_rank(indices.total, n) for indices in found])
+    needed[:, 2 * len(cases.models[0].horizons) :] = 0  # The ranking that a run gives is by β and ρ.
     if needed.any():
         context.warn(
             f"The confidence limits of the Sobol indices are too wide to rank the leading factors of "

@@ -216,7 +216,7 @@ def _verdict(findings: list[_Finding], cases: Cases) -> dict[str, str | int | fl
         explanation = (
             f"The simulated paths agree with the solver in {share} of F and R₀; the largest difference is "
             f"{_percent(differences.flat[largest])}, with standard error {_percent(errors.flat[largest])}"
-            + (f", and the solver's approximation is allowed {_percent(allowed)}." if allowed else ".")
+            + (f"; beyond such noise, the solver is allowed {_percent(allowed)}." if allowed else ".")
         )
     elif not counts[verdict]:
         explanation = "Nothing can happen in the draws simulated, so no number of paths can test the solver."
