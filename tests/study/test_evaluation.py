@@ -114,6 +114,26 @@ def test_a_heading_can_name_both_the_measure_and_the_percentile(tmp_path):
         frame(hazard={"file": tmp_path / "hazard.csv"})
 
 
+INTENSITIES, PROBABILITIES = "\n50,0.45,0.53\n475,1.8,2.1\n", "\n0.05,0.63\n0.8,0.002\n"
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "message"),
+    [
+        (",PGA (m/s2),PGA (m/s2)\nreturn_period,p16,p84" + INTENSITIES, {}, "Set `unit`"),
+        ("Period,Low,High\nyr,m/s2,m/s2" + INTENSITIES, {"columns": ["rp", "p16", "p84"]}, "Set `unit`"),
+        ("Probability of exceedance in 50 years\nPGA,mean" + PROBABILITIES, {}, "Set `quantity`"),
+        ("im,poe in 50 years" + PROBABILITIES, {"columns": ["im", "poe"], "investigation_time": 1}, "is 50"),
+        ("PGA (m/s2),rate" + PROBABILITIES, {"columns": ["im (g)", "rate"]}, "Correct one"),
+        ("SA(1.0),rate" + PROBABILITIES, {"columns": ["PGA", "rate"]}, "Correct one"),
+    ],
+)
+def test_what_a_table_says_of_itself_is_never_dropped(tmp_path, table, keys, message):
+    (tmp_path / "hazard.csv").write_text(table)
+    with pytest.raises(InputError, match=message):
+        frame(hazard={"file": tmp_path / "hazard.csv", **keys})
+
+
 def test_a_given_percentile_is_the_files_own_curve(tmp_path):
     (tmp_path / "band.csv").write_text(BAND)
     (tmp_path / "p95.csv").write_text("im,rate\n0.05,0.1\n0.2,0.012\n1,2e-4\n4,1e-7\n")

@@ -161,3 +161,21 @@ def test_indices_that_rest_on_a_lognormal_tail_are_warned_of():
     assert "below −3.1" in run(study).attrs["warnings"]
     assert "below −3.1" in evaluate(study).warnings
     assert "below −3.1" not in evaluate(study.replace(horizons=[50])).warnings
+
+
+def test_scenarios_with_and_without_a_delay():
+    repair = step(1, 0, median_days=30, dispersion=0.5)
+    study = frame(repair=[repair | {"delay_days": "days"}], scenarios={"none": {"days": 0}, "wait": {}})
+    found = evaluate(study).damaged_fraction.sel(scenario="none")
+    assert_allclose(found, evaluate(frame(repair=[repair])).damaged_fraction, rtol=1e-4)
+    assert run(study.replace(validation={"realizations": 2}))["validation"].attrs["verdict"] == "agrees"
+
+
+def test_the_noise_of_time_steps_is_not_ranked():
+    curves = [step(0, 1, median=0.3, dispersion=0.4), step(0, 2, median=1, dispersion=0.4)]
+    timeline = {"years": [0, 50], "capacity": [1, 0.7]}
+    result = run(frame(fragility=curves, timeline=timeline, sensitivity={"n": 64}, surrogate={}))
+    for group in "sobol", "surrogate":  # Damage costs no capacity, so β cannot depend on repair.
+        total = result[group]["total_order"].sel(factor="days", horizon=50)
+        assert np.isnan(total.sel(metric="beta"))
+        assert total.sel(metric="rho") > 0.9

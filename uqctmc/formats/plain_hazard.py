@@ -13,7 +13,7 @@ from uqctmc.formats.numbers import is_number, to_number
 from uqctmc.formats.records import MEAN, UNSAID, Kind, Origin, Record, Request, Site
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.table import TITLE_ROWS, Table, headings, is_comment, key, make_table
-from uqctmc.formats.units import known_measure, split_unit
+from uqctmc.formats.units import internal_unit, known_measure, known_unit, split_unit
 
 _YEARLY = r"(?:mean_)?(?:annual_|yearly_)"
 _OF_EXCEEDANCE = r"(?:_of_exceed[ae]nce)?"
@@ -73,7 +73,24 @@ def read(sheet: Sheet, request: Request) -> list[Record] | None:
                 f"the column {table.header[k]!r} is not known. {_NAMES}. Rename it, or set `columns`, "
                 f"{_EXAMPLE}."
             )
+    _check_titles(sheet.rows[:start], list(columns.values()), request)
     return _records(table, columns, request)
+
+
+def _check_titles(rows: Sequence[Row], columns: Sequence[Heading], request: Request) -> None:
+    """Where the columns would fall back on g or on yearly rates, the text above must not hint otherwise."""
+    no_unit = not (request.unit or any(name.unit for name in columns))
+    no_quantity = not request.quantity and all(name.axis in ("im", None) for name in columns)
+    for row in rows:
+        text = " ".join(row.cells)
+        units = {known_unit(word) for word in re.findall(r"[^\s()\[\],;:=]+", text)}
+        if no_unit and (found := sorted(u for u in units if u and u != "g" and internal_unit(u) == "g")):
+            raise InputError(f"line {row.line} mentions {found[0]}, but no column has a unit. Set `unit`.")
+        if no_quantity and re.search(r"probabilit(y|ies|[aàé])\b|\bpoe\b|return.period", text, re.I):
+            raise InputError(
+                f"line {row.line} suggests that the cells are not yearly rates. Set `quantity`, and for "
+                '"poe" also `investigation_time`.'
+            )
 
 
 def _is_data(row: Row, delimiter: str) -> bool:
@@ -108,7 +125,7 @@ def _header(sheet: Sheet, start: int) -> list[str]:
 def _renamed(
     sheet: Sheet, start: int, header: list[str], columns: Sequence[str]
 ) -> tuple[Table, list[Heading | None]]:
-    """The table under the study's `columns`. A unit or measure in the file's own header still counts."""
+    """The table under the study's `columns`. A unit, measure or time in the file's header still counts."""
     rows = [row for row in sheet.rows[start:] if not is_comment(row)]
     filled = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
     if len(filled) != len(columns):
@@ -119,9 +136,18 @@ def _renamed(
     table = make_table(sheet, [new.get(k, "") for k in range(filled[-1] + 1)], start)
     names = []
     for k, text in new.items():
-        name, (old, unit) = _heading(text), split_unit(header[k] if k < len(header) else "")
-        names.append(name and name._replace(unit=name.unit or unit, imt=name.imt or known_measure(old)))
+        name, own = _heading(text), header[k] if k < len(header) else ""
+        names.append(name and _with_details(name, text, own))
     return table, names
+
+
+def _with_details(name: Heading, text: str, own: str) -> Heading:
+    old = _heading(own) or Heading(unit=split_unit(own)[1])
+    time = old.time if old.axis == name.axis else None
+    for ours, theirs in (name.unit, old.unit), (name.imt, old.imt), (name.time, time):
+        if ours and theirs and ours != theirs:
+            raise InputError(f"`columns` has {text!r} where the file has {own!r}. Correct one of them.")
+    return name._replace(unit=name.unit or old.unit, imt=name.imt or old.imt, time=name.time or time)
 
 
 def _heading(text: str) -> Heading | None:

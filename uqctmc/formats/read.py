@@ -105,7 +105,7 @@ def read_hazard(
         sources.append(open_source(path))
         records += sources[-1].read(
             _HAZARD,
-            Request(path, imt, quantity, columns),
+            Request(path, imt, quantity, columns, unit),
             expected="a hazard curve in a known format. Give OpenQuake CSV, NRML hazard curves, a USGS or "
             "New Zealand export, or a table with the columns im and rate.",
         )

@@ -50,6 +50,7 @@ class Request:
     imt: str | None
     quantity: str | None
     columns: Sequence[str] | None
+    unit: str | None
 
 
 @dataclass(frozen=True, eq=False)

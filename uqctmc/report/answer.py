@@ -118,7 +118,7 @@ def survivor_bias(view: View) -> str:
     """A caution about the lowest β that has a high ρ beside it, if there is one."""
     beta, rho = (view.everywhere(f"{metric}_predictive") for metric in INDICES)
     low = beta < np.clip(view.targets.get("beta", _LOW_BETA), _LOW_BETA - 0.5, _LOW_BETA)
-    high = np.isfinite(rho) & ((rho >= beta + 0.5) | (rho >= view.targets.get("rho", math.inf)))
+    high = np.isfinite(rho) & (rho > 0) & ((rho >= beta + 0.5) | (rho >= view.targets.get("rho", math.inf)))
     if not (low & high).any():
         return ""
     elsewhere = np.indices(beta.shape)[1] != view.site

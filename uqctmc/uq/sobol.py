@@ -22,6 +22,7 @@ from uqctmc.uq.designs import Design
 SCRAMBLES = 8
 CONFIDENCE = 0.95
 CONSTANT = "it does not vary"
+NOISE = "it varies by less than the solver's own error"
 NOT_FINITE = "some of its values are NaN or infinite"
 
 _STREAM = 1
@@ -39,6 +40,7 @@ class Problem(NamedTuple):
 
     function: Callable[[Array], Array]
     factors: Sequence[Sequence[int]]
+    noise: float = 0.0  # The function's relative error. An output that varies by less has no indices.
 
 
 class Estimate(NamedTuple):
@@ -74,13 +76,12 @@ def base_points(n: int) -> int:
     return max(1 << (n - 1).bit_length(), 4 * SCRAMBLES)
 
 
-def why_undefined(low: Array, high: Array) -> list[str]:
+def why_undefined(low: Array, high: Array, noise: float = 0.0) -> list[str]:
     """For outputs with these extremes, why their variance cannot be shared out, or ""."""
     with np.errstate(invalid="ignore"):
-        constant = high - low <= _ROUNDING * np.maximum(abs(low), abs(high)) + np.finfo(float).tiny
-    return np.where(
-        np.isfinite(low) & np.isfinite(high), np.where(constant, CONSTANT, ""), NOT_FINITE
-    ).tolist()
+        size = np.maximum(abs(low), abs(high))
+        constant, lost = (high - low <= share * size + np.finfo(float).tiny for share in (_ROUNDING, noise))
+    return np.select([~np.isfinite(size), constant, lost], [NOT_FINITE, CONSTANT, NOISE], "").tolist()
 
 
 def sobol_indices(
@@ -98,7 +99,7 @@ def sobol_indices(
     spans = [(design, i, min(i + _BLOCK, each)) for design in designs for i in range(0, each, _BLOCK)]
     blocks = iter(mapper(_block, [(problem, *span, second_order) for problem in problems for span in spans]))
     for problem in problems:
-        yield _pool(list(islice(blocks, len(spans))), problem.factors)
+        yield _pool(list(islice(blocks, len(spans))), problem.factors, problem.noise)
     next(blocks, None)  # lets the mapper finish
 
 
@@ -119,7 +120,7 @@ def points_to_rank(total: Estimate, n: int) -> Array:
 def _block(task: tuple[Problem, Design, int, int, bool]) -> _Block:
     from SALib.analyze import sobol as salib
 
-    (function, factors), design, start, stop, second_order = task
+    (function, factors, _), design, start, stop, second_order = task
     active = [i for i, axes in enumerate(factors) if len(axes)]
     y = _outputs(function, [factors[i] for i in active], design.points(start, stop), second_order)
     low, high = y.min(axis=(1, 2)), y.max(axis=(1, 2))
@@ -167,10 +168,10 @@ def _outputs(
     return np.concatenate(parts, axis=1)
 
 
-def _pool(blocks: list[_Block], factors: Sequence[Sequence[int]]) -> Indices:
+def _pool(blocks: list[_Block], factors: Sequence[Sequence[int]], noise: float) -> Indices:
     low, high, mean, std, indices, variances = (np.array(part) for part in zip(*blocks, strict=True))
     low, high = low.min(axis=0), high.max(axis=0)
-    reasons = np.array(why_undefined(low, high), dtype=object)
+    reasons = np.array(why_undefined(low, high, noise), dtype=object)
 
     def by_scramble(x: Array) -> Array:
         return x.reshape(SCRAMBLES, -1, *x.shape[1:]).mean(axis=1)

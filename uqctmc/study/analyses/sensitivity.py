@@ -47,7 +47,8 @@ def analyse(context: Context) -> xr.Dataset | None:
         return None
     n, second_order = _settings(context.study)
     problems = [
-        sobol.Problem(partial(_on_cube, model), active_axes(model.space, named)) for model in cases.models
+        sobol.Problem(partial(_on_cube, model), active_axes(model.space, named), noise(model))
+        for model in cases.models
     ]
     found = list(
         sobol.sobol_indices(
@@ -92,6 +93,11 @@ def model_outputs(model: Model, values: Values, names: Sequence[str] = INDEXED) 
         for rows, name in zip(outputs, names, strict=True):
             rows[:, part] = metrics[name]
     return outputs.reshape(-1, draws)
+
+
+def noise(model: Model) -> float:
+    """The relative scatter that time steps can leave in an output that is truly constant."""
+    return 0.0 if model.constant_rates else 1e-5
 
 
 def study_factors(cases: Cases) -> tuple[dict[str, list[int]], list[str]]:

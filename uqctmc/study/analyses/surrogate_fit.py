@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from uqctmc.arrays import Array
-from uqctmc.study.analyses.sensitivity import INDEXED, active_axes, model_outputs
+from uqctmc.study.analyses.sensitivity import INDEXED, active_axes, model_outputs, noise
 from uqctmc.study.layout import Layout
 from uqctmc.study.model import Model
 from uqctmc.study.tables.values import Values
@@ -166,7 +166,7 @@ def _indices(task: Task, expansion: Expansion, exact: Array) -> sobol.Indices:
         for value, estimate in zip(from_terms, (sampled.first, sampled.total), strict=True)
     )
     half = len(exact) // 2
-    reasons = sobol.why_undefined(exact.min(axis=1), exact.max(axis=1))
+    reasons = sobol.why_undefined(exact.min(axis=1), exact.max(axis=1), noise(task.model))
     for i in np.flatnonzero(np.isnan(total.value[:, 0])):
         if np.isnan(expansion.coefficients[i % half, 0]):
             own = (

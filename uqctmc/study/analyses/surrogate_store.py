@@ -66,6 +66,8 @@ def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = N
     if "surrogate" not in result.children:
         raise InputError("the result has no surrogate. Add [surrogate] to the study, and run it again.")
     group = result["surrogate"].to_dataset()
+    if "horizon" not in group.dims:
+        raise InputError("one horizon has been selected from the result. Select it from the answer instead.")
     layers = group["basis"]
     coords = {**layers.coords, "horizon": group["horizon"]}
     cases = _restored(group)

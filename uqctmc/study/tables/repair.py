@@ -10,7 +10,7 @@ from uqctmc.seismic.damage import Pair
 from uqctmc.study.tables import schema
 from uqctmc.study.tables.parsing import heading
 from uqctmc.study.tables.reading import Reading
-from uqctmc.study.tables.values import POSITIVE, Limit, Value
+from uqctmc.study.tables.values import NOT_NEGATIVE, POSITIVE, Limit, Value
 
 _DISPERSION = Limit(*DISPERSION_RANGE)
 
@@ -78,7 +78,7 @@ def _delay(entry: schema.Repair, table: str, reading: Reading) -> Duration | Non
     if entry.delay_days is None:
         return None
     return Duration(
-        reading.use(table, "delay_days", entry.delay_days, POSITIVE), False, entry.delay_dispersion
+        reading.use(table, "delay_days", entry.delay_days, NOT_NEGATIVE), False, entry.delay_dispersion
     )
 
 

@@ -15,6 +15,7 @@ from uqctmc.study.tables.schema import Aftershocks, Spec, Timeline
 from uqctmc.study.tables.values import NOT_NEGATIVE, POSITIVE, Values
 
 DAYS_PER_YEAR = 365
+_NO_DELAY = 1e-9  # Days. It stands for 0, so that every draw and scenario has the same stages.
 _FACTORS = {"hazard": NOT_NEGATIVE, "capacity": POSITIVE, "repair": NOT_NEGATIVE}
 
 
@@ -48,7 +49,8 @@ def read_timing(spec: Spec, reading: Reading) -> None:
 
 
 def stage(duration: Duration, values: Values, draws: int) -> Stage:
-    years = duration.days.at(values, draws) / DAYS_PER_YEAR
+    days = duration.days.at(values, draws)
+    years = np.where(days > 0, days, _NO_DELAY) / DAYS_PER_YEAR
     dispersion = duration.dispersion.at(values, draws) if duration.dispersion else None
     return Stage.from_mean(years, dispersion) if duration.is_mean else Stage(years, dispersion)
 
