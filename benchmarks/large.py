@@ -6,12 +6,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import careful_script
 import numpy as np
+import timing
 
 import uqctmc
+
+REPEATS = 2  # The best counts: the time to write varies a good deal.
 
 
 def measure(study: uqctmc.Study, folder: Path, jobs: int) -> tuple[float, float]:
@@ -58,7 +62,8 @@ with tempfile.TemporaryDirectory() as name:
     print(f"Start-up and report alone: {fixed:.1f} s")
     seconds = {}
     for power, jobs in (20, 1), (20, 2), (23, 1), (23, 2):
-        seconds[power, jobs], peak = measure(study.replace(sampling={"n": 2**power}), folder, jobs)
+        runs = [measure(study.replace(sampling={"n": 2**power}), folder, jobs) for _ in range(REPEATS)]
+        seconds[power, jobs], peak = np.min(runs, axis=0)[0], np.max(runs, axis=0)[1]
         print(f"2^{power} draws, {jobs} job(s): {seconds[power, jobs]:.1f} s, {peak:.2f} GB (target 1 GB)")
     for label, less in ("Whole command", 0), ("Less start-up and report", fixed):
         growth = (seconds[23, 2] - less) / 8 / (seconds[20, 2] - less)
@@ -67,6 +72,9 @@ with tempfile.TemporaryDirectory() as name:
             f"{label}: a draw takes {growth:.2f}× as long at 2^23 as at 2^20 (target 1.2×); "
             f"two jobs are {speedup:.2f}× as fast as one (target 1.7×)"
         )
+    million = study.replace(sampling={"n": 2**20})
+    one, two = (timing.best_seconds(partial(uqctmc.run, million, jobs=jobs)) for jobs in (1, 2))
+    print(f"2^20 draws in memory: {one:.2f} s with one job, {two:.2f} s with two, {one / two:.2f}× as fast")
     write_sites(folder, 1000)
     regional = study.replace(hazard={"file": folder / "quantile-*.csv", "site": "all"}, sampling={"n": 4096})
     print(

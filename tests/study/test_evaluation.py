@@ -158,7 +158,7 @@ def test_inputs_broadcast_by_name_and_stand_at_each_scenarios_median():
 
 
 def test_plain_arrays_are_points():
-    found = evaluate(frame(), {"capacity": np.linspace(1, 2, 9000), "days": np.linspace(10, 20, 9000)})
+    found = evaluate(frame(), {"capacity": np.linspace(1, 2, 17_000), "days": np.linspace(10, 20, 17_000)})
     assert found.isel(sample=-1).equals(evaluate(frame(), {"capacity": 2, "days": 20}))
 
 

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POS
 def study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("hazard.csv").write_text(BAND)
-    Path("study.toml").write_text(frame(hazard={"file": "hazard.csv"}, sampling={"n": 8192 * CHUNKS}).text)
+    Path("study.toml").write_text(frame(hazard={"file": "hazard.csv"}, sampling={"n": 16384 * CHUNKS}).text)
     return load_study("study.toml")
 
 
@@ -44,7 +44,7 @@ def fail_after(monkeypatch, study, chunks):
     save = samples.DiskSamples._save
 
     def failing(self, chunk, table):
-        if chunk.start >= 8192 * chunks:
+        if chunk.start >= 16384 * chunks:
             raise OSError(errno.ENOSPC, "No space left on device")
         save(self, chunk, table)
 

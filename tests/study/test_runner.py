@@ -27,7 +27,7 @@ def test_wellington(shared, reference):
 @pytest.mark.parametrize("design", ["sobol", "lhs", "random"])
 @pytest.mark.parametrize("seed", [0, 7])
 def test_same_bits_for_any_jobs_and_on_disk(tmp_path, design, seed):
-    study = frame(sampling={"n": 17_000, "seed": seed, "design": design}, scenarios=SCENARIOS)
+    study = frame(sampling={"n": 33_000, "seed": seed, "design": design}, scenarios=SCENARIOS)
     first = run(study, jobs=1)
     assert first.identical(run(study, jobs=2))
     with run(study, jobs=2, out=tmp_path) as stored:

@@ -47,7 +47,7 @@ class Killer(workers.Observer):
 
 def test_a_cluster_that_loses_a_worker_gives_the_bits_of_a_local_run(cluster, tmp_path):
     address, processes = cluster
-    study = frame(sampling={"n": 40 * 8192}, sensitivity={"n": 256}, validation={"paths": 2000})
+    study = frame(sampling={"n": 24 * 16384}, sensitivity={"n": 256}, validation={"paths": 2000})
     with execute(study, None, tmp_path / "out", address, Killer(processes[1])) as result:
         assert processes[1].poll() is not None
         assert result.identical(run(study))
@@ -57,7 +57,7 @@ def test_a_scheduler_that_dies_leaves_the_finished_work(cluster, tmp_path, monke
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 2)
     address, processes = cluster
     with pytest.raises(InputError, match="stopped answering"):
-        execute(frame(sampling={"n": 200 * 8192}), None, tmp_path / "out", address, Killer(processes[0]))
+        execute(frame(sampling={"n": 200 * 16384}), None, tmp_path / "out", address, Killer(processes[0]))
     assert len(list((tmp_path / "out").rglob("*.chunk"))) >= 8
 
 

@@ -37,7 +37,7 @@ class Layout:
         ends = np.cumsum([0, *map(math.prod, self.shapes.values())]).tolist()
         self.rows = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(VARIABLES)}
         self.height, self.metric_rows = ends[-1], ends[len(METRICS)]
-        self.chunk = min(model.batch, 2 ** max(5, int(math.log2(2**20 / self.height))))  # Up to 8 MB.
+        self.chunk = min(model.batch, 2 ** max(5, int(math.log2(2**21 / self.height))))  # Up to 16 MB.
 
     def view(self, table: Array, name: str) -> Array:
         """One variable of a table (..., row, draw)."""

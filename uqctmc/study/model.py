@@ -86,7 +86,7 @@ class Model:
             return 512
         if self.timeline and self.timeline.capacity:
             return 1024  # Each may hold its rates at hundreds of capacities.
-        return 8192 if self.constant_rates else 2048
+        return 16384 if self.constant_rates else 2048
 
     def _damage(self, values: Values, draws: int, capacity: Array | float = 1.0) -> Array:
         rates = np.zeros((len(self.states), len(self.states), draws))

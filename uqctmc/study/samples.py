@@ -1,5 +1,6 @@
 """Solving a study's draws chunk by chunk, and keeping them: in memory, or as files that outlive a kill."""
 
+import mmap
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -147,9 +148,7 @@ class DiskSamples(Samples):
         return table if whole else None
 
     def _read(self, chunk: Chunk, rows: slice) -> Array:
-        piece = np.empty((rows.stop - rows.start, chunk.stop - chunk.start))
+        """Mapped, since summaries pass over the rows several times and a copy would double their cost."""
         with self._path(chunk).open("rb") as file:
-            file.seek(8 * rows.start * piece.shape[1])
-            if piece.size and file.readinto(piece.data) != piece.nbytes:
-                raise OSError(f"{file.name} was cut short during the run")
-        return piece
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+        return np.ndarray((self.layout.height, chunk.stop - chunk.start), float, mapped)[rows]

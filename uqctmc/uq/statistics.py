@@ -17,6 +17,7 @@ from uqctmc.kernels.jit import kernel, subroutine
 
 Pieces = Callable[[], Iterable[Array]]  # Each piece is C-contiguous.
 Keys = NDArray[np.uint64]
+Integers = NDArray[np.int64]
 
 _MOST_GATHERED = 2**17  # In one bin of one row. A fuller bin gets a histogram of its own.
 
@@ -43,7 +44,8 @@ def describe(pieces: Pieces, rows: int, percentiles: Sequence[float], block: int
         place = np.maximum(count[:, None] - 1, 0) * (np.array(percentiles) / 100)
         ranks = np.hstack([np.floor(place), np.ceil(place)]).astype(np.int64)
         bounds = np.where(count > 0, [least, most], np.nan)
-        low, high = np.hsplit(_select(pieces, ranks, _keys(bounds[0]), _keys(bounds[1]), count.max()), 2)
+        ranges = _Ranges(np.arange(rows), _keys(bounds[0]), _keys(bounds[1]))
+        low, high = np.hsplit(_select(pieces, ranges, ranks, count.max()), 2)
         between = np.where(np.isinf(low) | np.isinf(high), low + high, low + (high - low) * (place % 1))
     return Statistics(count, mean, std, between.T)
 
@@ -54,8 +56,17 @@ def _keys(values: Array) -> Keys:
     return np.where(bits >> 63, ~bits, bits | 1 << 63)
 
 
-def _select(pieces: Pieces, ranks: NDArray[np.int64], low: Keys, high: Keys, count: float) -> Array:
-    """The values of given ranks (row, rank), among each row's values with keys from `low` to `high`."""
+class _Ranges(NamedTuple):
+    """Each is the values of one row of the pieces whose keys lie from `low` to `high`."""
+
+    row: Integers
+    low: Keys
+    high: Keys
+
+
+def _select(pieces: Pieces, ranges: _Ranges, ranks: Integers, count: float) -> Array:
+    """The values of given ranks (range, rank) within each range."""
+    _, low, high = ranges
     found = np.repeat(np.where(low >> 63, low ^ 1 << 63, ~low).view(float)[:, None], ranks.shape[1], axis=1)
     varying = np.flatnonzero(low < high)
     if not varying.size:
@@ -64,35 +75,35 @@ def _select(pieces: Pieces, ranks: NDArray[np.int64], low: Keys, high: Keys, cou
     shift = np.array([max(0, int(span).bit_length() - bits) for span in high - low], dtype=np.uint64)
     histogram = np.zeros((len(ranks), 2**bits), dtype=np.int64)
     for piece in pieces():
-        _add_histogram(piece, low, high, shift, histogram)
+        _add_histogram(piece, ranges, shift, histogram)
     ends = histogram.cumsum(axis=1)
-    rows = np.arange(len(ranks))[:, None]
+    each = np.arange(len(ranks))[:, None]
     bins = np.zeros_like(ranks)
-    for row in varying:
-        bins[row] = ends[row].searchsorted(ranks[row], side="right")
-    sizes = histogram[rows, bins]
-    within = ranks - (ends[rows, bins] - sizes)
+    for k in varying:
+        bins[k] = ends[k].searchsorted(ranks[k], side="right")
+    sizes = histogram[each, bins]
+    within = ranks - (ends[each, bins] - sizes)
 
     wanted = np.zeros_like(histogram)
-    wanted[rows, bins] = light = np.where(sizes <= _MOST_GATHERED, sizes, 0)
+    wanted[each, bins] = light = np.where(sizes <= _MOST_GATHERED, sizes, 0)
     starts = wanted.cumsum().reshape(wanted.shape) - wanted
     cursors, gathered = np.where(wanted > 0, starts, -1), np.empty(wanted.sum())
     for piece in pieces():
-        _gather(piece, low, high, shift, cursors, gathered)
+        _gather(piece, ranges, shift, cursors, gathered)
     for start, size in zip(starts[wanted > 0].tolist(), wanted[wanted > 0].tolist(), strict=True):
         gathered[start : start + size].sort()
-    found[light > 0] = gathered[(starts[rows, bins] + within)[light > 0]]
+    found[light > 0] = gathered[(starts[each, bins] + within)[light > 0]]
 
-    for row, full in {(row, bins[row, k]) for row, k in np.argwhere(sizes > _MOST_GATHERED)}:
-        first = low[row : row + 1] + (np.uint64(full) << shift[row])
-        last = np.minimum(first + (np.uint64(1) << shift[row]) - np.uint64(1), high[row])
-        here = bins[row] == full
-        found[row, here] = _select(_one_row(pieces, row), within[row, here][None], first, last, count)[0]
+    parent, column = np.nonzero(sizes > _MOST_GATHERED)
+    if parent.size:
+        (owner, full), child = np.unique([parent, bins[parent, column]], axis=1, return_inverse=True)
+        first = low[owner] + (full.astype(np.uint64) << shift[owner])
+        last = first + np.minimum((np.uint64(1) << shift[owner]) - np.uint64(1), high[owner] - first)
+        inner = np.zeros((len(owner), ranks.shape[1]), dtype=np.int64)
+        inner[child.ravel(), column] = within[parent, column]
+        deeper = _select(pieces, _Ranges(ranges.row[owner], first, last), inner, count)
+        found[parent, column] = deeper[child.ravel(), column]
     return found
-
-
-def _one_row(pieces: Pieces, row: int) -> Pieces:
-    return lambda: (piece[row : row + 1] for piece in pieces())
 
 
 @kernel
@@ -143,24 +154,22 @@ def _key(x: float) -> np.uint64:
 
 
 @kernel
-def _add_histogram(piece: Array, low: Keys, high: Keys, shift: Keys, histogram: NDArray[np.int64]) -> None:
-    for row in range(len(piece)):
-        first, span, by, counts = low[row], high[row] - low[row], shift[row], histogram[row]
+def _add_histogram(piece: Array, ranges: _Ranges, shift: Keys, histogram: Integers) -> None:
+    for k in range(len(shift)):
+        first, span, by, counts = ranges.low[k], ranges.high[k] - ranges.low[k], shift[k], histogram[k]
         if span:
-            for x in piece[row]:
+            for x in piece[ranges.row[k]]:
                 offset = _key(x) - first
                 if offset <= span:
                     counts[offset >> by] += 1
 
 
 @kernel
-def _gather(
-    piece: Array, low: Keys, high: Keys, shift: Keys, cursors: NDArray[np.int64], gathered: Array
-) -> None:
-    for row in range(len(piece)):
-        first, span, by, places = low[row], high[row] - low[row], shift[row], cursors[row]
+def _gather(piece: Array, ranges: _Ranges, shift: Keys, cursors: Integers, gathered: Array) -> None:
+    for k in range(len(shift)):
+        first, span, by, places = ranges.low[k], ranges.high[k] - ranges.low[k], shift[k], cursors[k]
         if span:
-            for x in piece[row]:
+            for x in piece[ranges.row[k]]:
                 offset = _key(x) - first
                 if offset <= span and places[offset >> by] >= 0:
                     gathered[places[offset >> by]] = x
