@@ -82,7 +82,7 @@ class Terminal(Observer):
         for title, rows in describe_study(study).items():
             self._table(title, [[key, text] for key, text in rows.items()])
         cases = study.cases
-        for case in range(0, len(cases.models), len(cases.sites) or 1):
+        for case in range(0, len(cases.models), cases.per_scenario):
             model = cases.models[case]
             Q = model.process(model.central()).generator()[..., 0]
             title = ", ".join(

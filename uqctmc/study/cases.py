@@ -51,8 +51,18 @@ class Cases:
                 coords[name] = ("site", values, {"long_name": long_name, "units": units})
         return coords
 
+    @property
+    def per_scenario(self) -> int:
+        """How many models each scenario has."""
+        return len(self.sites) or 1
+
+    @property
+    def first_site(self) -> list[Model]:
+        """One model of each scenario, for what does not depend on the site."""
+        return self.models[:: self.per_scenario]
+
     def label(self, case: int) -> str:
-        scenario, site = divmod(case, len(self.sites) or 1)
+        scenario, site = divmod(case, self.per_scenario)
         parts = [f"scenario {self.scenarios[scenario]!r}"] if self.scenarios else []
         return ", ".join(parts + ([f"site {self.sites[site].name!r}"] if self.sites else []))
 

@@ -31,8 +31,8 @@ class Study:
     ) -> None:
         self.path, self.place = path, str(path or "Study")
         with located(self.place):
-            self.spec = parse(plain(keys))
-            self.keys = without_none(plain(keys))
+            given = plain(keys)
+            self.spec, self.keys = parse(given), without_none(given)
             self.cases, self.reading = read_cases(self.spec, folder)
         self.text = text or tomli_w.dumps(self.keys)
         self.title = self.spec.title or (path.stem if path else "Untitled study")

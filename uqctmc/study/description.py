@@ -21,7 +21,7 @@ def describe_study(study: Study) -> dict[str, dict[str, str]]:
         "analyses": ", ".join(k for k in ("validation", "sensitivity", "surrogate") if getattr(spec, k)),
     }
     tables = {"study": {key: text for key, text in outline.items() if text}}
-    spaces = [model.space for model in cases.models[:: len(cases.sites) or 1]]
+    spaces = [model.space for model in cases.first_site]
     varied = {name for entries in spec.scenarios.values() for name in entries}
     tables["inputs"] = {name: _law(first.space, name) for name in first.space.inputs if name not in varied}
     for scenario, space in zip(spec.scenarios, spaces, strict=False):

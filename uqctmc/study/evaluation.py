@@ -32,9 +32,7 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
     cases = study.cases
     layout = Layout(cases.models[0])
     with located(study.place):
-        given, batch = given_inputs(
-            {} if inputs is None else inputs, cases.models[0].space.inputs, cases.coords
-        )
+        given, batch = given_inputs(inputs, cases.models[0].space.inputs, cases.coords)
         draws = math.prod(batch.shape)
         check_memory(8 * len(cases.models) * layout.height * draws, "Evaluate fewer points in each call.")
         table = np.empty((len(cases.models), layout.height, draws))
@@ -59,9 +57,11 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
 
 
 def given_inputs(
-    inputs: Mapping[str, Any], known: Collection[str], taken: Collection[str]
+    inputs: Mapping[str, Any] | None, known: Collection[str], taken: Collection[str]
 ) -> tuple[dict[str, Array], Batch]:
     """A caller's inputs, checked and flattened. `taken` names further coordinates that the result has."""
+    if inputs is None:
+        inputs = {}
     if not hasattr(inputs, "items"):
         raise InputError("the inputs must be a dict from names to numbers, arrays or DataArrays.")
     inputs = dict(inputs.items())  # A DataFrame or a Dataset does as well.

@@ -45,7 +45,7 @@ def review(cases: Cases, trial_inputs: Callable[[int], Array]) -> list[str]:
                 for pair, change in changes.items()
                 if change.max() > _NOTABLE
             ]
-        if case % (len(cases.sites) or 1) == 0:
+        if case % cases.per_scenario == 0:
             crossing |= crossing_curves(model, values, draws)
             slips += _likely_slips(model, values, draws)
     warnings = [_end_warning(cases, end, found) for end, found in effects.items() if found]

@@ -102,7 +102,7 @@ def _intensities(curves: list[_Curves], hazard: HazardModel) -> Array:
 
 def _hazards(cases: Cases, draws: list[Values], im: Array, unit: str) -> dict[str, xr.Variable]:
     hazards, sizes = [model.hazard for model in cases.models if model.hazard], cases.sizes
-    rates = np.array([_hazard(h, draws[k // (len(cases.sites) or 1)], im) for k, h in enumerate(hazards)])
+    rates = np.array([_hazard(h, draws[k // cases.per_scenario], im) for k, h in enumerate(hazards)])
     rate = "rate of exceedance"
     return {
         "hazard": _variable(rates[:, 0], sizes, ("intensity",), f"{rate} at the median inputs", "1/year"),

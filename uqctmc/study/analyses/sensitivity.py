@@ -101,7 +101,7 @@ def noise(model: Model) -> float:
 
 
 def study_factors(cases: Cases) -> tuple[dict[str, list[int]], list[str]]:
-    spaces = [model.space for model in cases.models[:: len(cases.sites) or 1]]
+    spaces = [model.space for model in cases.first_site]
     return factors(spaces)
 
 

@@ -65,7 +65,7 @@ def check(study: Study, cases: Cases) -> None:
                 f"n = {n} is too few training points for {inputs} uncertain input{'s' * (inputs > 1)}. "
                 f"Give at least {fewest_points(inputs)}, or leave `n` out."
             )
-        for model in cases.models[:: len(cases.sites) or 1]:
+        for model in cases.first_site:
             checked_correlation(model.space)
 
 

@@ -71,7 +71,7 @@ def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = N
     layers = group["basis"]
     coords = {**layers.coords, "horizon": group["horizon"]}
     cases = _restored(group)
-    given, batch = given_inputs({} if inputs is None else inputs, cases[0][0], list(map(str, layers.coords)))
+    given, batch = given_inputs(inputs, cases[0][0], list(map(str, layers.coords)))
     draws, horizons = math.prod(batch.shape), group.sizes["horizon"]
     check_memory(8 * len(cases) * len(INDEXED) * horizons * draws, "Evaluate fewer points in each call.")
 
