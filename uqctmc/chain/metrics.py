@@ -1,35 +1,31 @@
-"""The name, dimensions and meaning of every metric."""
+"""The name, dimensions and role of every metric of a chain."""
 
-from typing import NamedTuple
+from functools import partial
 
+from uqctmc.outputs import Output, label
 
-class Metric(NamedTuple):
-    dims: tuple[str, ...]  # Those of one draw.
-    long_name: str
-    units: str = "1"
-
-    @property
-    def attrs(self) -> dict[str, str]:
-        return {"long_name": self.long_name, "units": self.units}
-
+_index = partial(Output, ("horizon",), better="higher", headline=True, analysed=True)
+_share = partial(Output, ("horizon",), better="lower", analysed=True)
 
 METRICS = {
-    "beta": Metric(("horizon",), "reliability index β"),
-    "rho": Metric(("horizon",), "resilience index ρ"),
-    "failure_probability": Metric(("horizon",), "probability of collapse F"),
-    "damaged_fraction": Metric(("horizon",), "share of time spent damaged, given survival, R₀"),
-    "state_probability": Metric(("horizon", "state"), "probability of each state"),
-    "occupation_fraction": Metric(("horizon", "state"), "share of time spent in each state, given survival"),
-    "mean_time_to_collapse": Metric((), "mean time to collapse", "year"),
-    "sigma1": Metric((), "slowest eigenvalue σ₁", "1/year"),
-    "sigma2": Metric((), "real part of the second slowest eigenvalue σ₂", "1/year"),
-    "qsd": Metric(("state",), "quasi-stationary distribution ν"),
-    "w0": Metric((), "undamaged entry w₀ of the slowest right eigenvector"),
-    "damaged_fraction_spectral": Metric((), "long-run share of time spent damaged R₀^∞"),
-    "rho_spectral": Metric((), "resilience index from the spectral approximation"),
-    "beta_spectral": Metric(("horizon",), "reliability index from the spectral approximation"),
+    "beta": _index("reliability index β", symbol="β", index_of="failure_probability"),
+    "rho": _index("resilience index ρ", symbol="ρ", index_of="damaged_fraction"),
+    "failure_probability": _share("probability of collapse F", symbol="F"),
+    "damaged_fraction": _share("share of time spent damaged, given survival, R₀", symbol="R₀"),
+    "state_probability": Output(("horizon", "state"), "probability of each state"),
+    "occupation_fraction": Output(("horizon", "state"), "share of time spent in each state, given survival"),
+    "mean_time_to_collapse": Output((), "mean time to collapse", "year"),
+    "sigma1": Output((), "slowest eigenvalue σ₁", "1/year"),
+    "sigma2": Output((), "real part of the second slowest eigenvalue σ₂", "1/year"),
+    "qsd": Output(("state",), "quasi-stationary distribution ν"),
+    "w0": Output((), "undamaged entry w₀ of the slowest right eigenvector"),
+    "damaged_fraction_spectral": Output((), "long-run share of time spent damaged R₀^∞"),
+    "rho_spectral": Output((), "resilience index from the spectral approximation", approximates="rho"),
+    "beta_spectral": Output(
+        ("horizon",), "reliability index from the spectral approximation", approximates="beta"
+    ),
 }
 
-RATE = Metric(("from_state", "to_state"), "transition rate Q", "1/year")
-HORIZON_ATTRS = {"long_name": "time horizon", "units": "year"}
-STATE_ATTRS = {"long_name": "state", "units": "1"}
+RATE = Output(("from_state", "to_state"), "transition rate Q", "1/year", summarised=False)
+HORIZON_ATTRS = label("time horizon", "year")
+STATE_ATTRS = label("state")

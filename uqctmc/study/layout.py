@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.chain.metrics import HORIZON_ATTRS, METRICS, RATE, STATE_ATTRS, Metric
+from uqctmc.chain.metrics import HORIZON_ATTRS, METRICS, RATE, STATE_ATTRS
 from uqctmc.chain.routes import solve_process
+from uqctmc.outputs import Output
 from uqctmc.study.model import Model
 from uqctmc.study.tables.values import Values
 
-VARIABLES = {**METRICS, "inputs": Metric(("input",), "value of each input", "as in the study"), "rate": RATE}
+VARIABLES = {**METRICS, "inputs": Output(("input",), "value of each input", "as in the study"), "rate": RATE}
 
 # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise it returns each chunk's
 # arrays to the system, and faulting them in again takes a quarter of a run. No page is touched here.

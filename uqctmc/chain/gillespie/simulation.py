@@ -19,16 +19,17 @@ from uqctmc.chain.gillespie.estimates import (
     whole_paths,
 )
 from uqctmc.chain.gillespie.weighting import Experiment, prepare
-from uqctmc.chain.metrics import METRICS, Metric
+from uqctmc.chain.metrics import METRICS
 from uqctmc.chain.process import Process
 from uqctmc.errors import InputError
+from uqctmc.outputs import Output
 
 PATH_VARIABLES = {
-    "path_time": Metric(("path", "step"), "time at which a whole path enters a state, or ends", "year"),
-    "path_state": Metric(("path", "step"), "position of that state along the state coordinate"),
+    "path_time": Output(("path", "step"), "time at which a whole path enters a state, or ends", "year"),
+    "path_state": Output(("path", "step"), "position of that state along the state coordinate"),
 }
 _ESTIMATED = {name: metric for name, metric in METRICS.items() if "horizon" in metric.dims} | {
-    "repair_count": Metric(("horizon",), "mean number of repairs, given survival")
+    "repair_count": Output(("horizon",), "mean number of repairs, given survival")
 }
 del _ESTIMATED["beta_spectral"]
 _VARIABLES = {
@@ -37,13 +38,13 @@ _VARIABLES = {
         f"{name}_standard_error": metric._replace(long_name=f"standard error of the {metric.long_name}")
         for name, metric in _ESTIMATED.items()
     },
-    "damaged_time_std": Metric(
+    "damaged_time_std": Output(
         ("horizon",), "standard deviation of the time damaged, given survival", "year"
     ),
-    "damaged_time_exceedance": Metric(("damaged_time",), "probability of longer damaged, given survival"),
-    "repair_count_probability": Metric(("repairs",), "probability of each number of repairs, given survival"),
-    "collapse_time_probability": Metric(("collapse_time",), "probability of collapse by each time"),
-    "is_weighted": Metric((), "1 if paths were weighted towards rare events, and 0 if they were plain"),
+    "damaged_time_exceedance": Output(("damaged_time",), "probability of longer damaged, given survival"),
+    "repair_count_probability": Output(("repairs",), "probability of each number of repairs, given survival"),
+    "collapse_time_probability": Output(("collapse_time",), "probability of collapse by each time"),
+    "is_weighted": Output((), "1 if paths were weighted towards rare events, and 0 if they were plain"),
     **PATH_VARIABLES,
 }
 

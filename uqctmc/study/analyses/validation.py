@@ -11,9 +11,10 @@ from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, WHOLE_PATHS, check_effo
 from uqctmc.chain.gillespie.simulation import PATH_VARIABLES, path_coordinates
 from uqctmc.chain.gillespie.verdict import COMPARED, Comparison, compare, not_simulated
 from uqctmc.chain.gillespie.weighting import Experiment, prepare
-from uqctmc.chain.metrics import HORIZON_ATTRS, STATE_ATTRS, Metric
+from uqctmc.chain.metrics import HORIZON_ATTRS, STATE_ATTRS
 from uqctmc.chain.routes import tolerance
 from uqctmc.errors import InputError, located
+from uqctmc.outputs import Output
 from uqctmc.study.analyses.context import Context
 from uqctmc.study.cases import Cases
 from uqctmc.study.definition import Study
@@ -27,16 +28,16 @@ _THINNING_COST = 4  # A step takes this much longer when rates change with time.
 
 _EACH = ("metric", "horizon", "realization")
 _VARIABLES = {
-    "exact": Metric(_EACH, "value from the solver"),
-    "simulated": Metric(_EACH, "estimate from simulated paths"),
-    "standard_error": Metric(_EACH, "standard error of the estimate"),
-    "z_score": Metric(_EACH, "estimate minus the solver's value, in standard errors"),
-    "accepted_low": Metric(_EACH, "least value that agrees with the paths"),
-    "accepted_high": Metric(_EACH, "greatest value that agrees with the paths"),
-    "outcome": Metric(_EACH, "agrees, disagrees, unresolved, or impossible (no route to the event)"),
-    "sample_index": Metric(("realization",), "position of the draw among the study's samples"),
-    "role": Metric(("realization",), "why the draw was chosen"),
-    "paths": Metric(("realization",), "number of paths simulated"),
+    "exact": Output(_EACH, "value from the solver"),
+    "simulated": Output(_EACH, "estimate from simulated paths"),
+    "standard_error": Output(_EACH, "standard error of the estimate"),
+    "z_score": Output(_EACH, "estimate minus the solver's value, in standard errors"),
+    "accepted_low": Output(_EACH, "least value that agrees with the paths"),
+    "accepted_high": Output(_EACH, "greatest value that agrees with the paths"),
+    "outcome": Output(_EACH, "agrees, disagrees, unresolved, or impossible (no route to the event)"),
+    "sample_index": Output(("realization",), "position of the draw among the study's samples"),
+    "role": Output(("realization",), "why the draw was chosen"),
+    "paths": Output(("realization",), "number of paths simulated"),
 }
 
 

@@ -1,0 +1,25 @@
+"""The record that describes a variable of the result. Code selects outputs by these fields."""
+
+from typing import Literal, NamedTuple
+
+
+class Output(NamedTuple):
+    dims: tuple[str, ...]  # Those of one draw.
+    long_name: str
+    units: str = "1"
+    symbol: str = ""  # Its short name in tables and plots.
+    better: Literal["higher", "lower"] | None = None  # Which side of a target meets it.
+    headline: bool = False  # It leads the report, and factors are ranked by it.
+    analysed: bool = False  # It gets Sobol indices and a surrogate. Its first dimension is `horizon`.
+    summarised: bool = True
+    index_of: str | None = None  # It is −Φ⁻¹ of this output, which is a probability.
+    approximates: str | None = None  # It is a cheaper stand-in for this output.
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return label(self.long_name, self.units)
+
+
+def label(long_name: str, units: str = "1") -> dict[str, str]:
+    """The attributes that every variable and coordinate of a result has."""
+    return {"long_name": long_name, "units": units}
