@@ -41,6 +41,7 @@ def test_infinite_values_count_and_nan_does_not():
     found = describe(np.array([[1, 2, inf], [inf] * 3, [nan] * 3, [-inf, 0, inf], [nan, 4, nan]]), size=2)
     assert_array_equal(found.mean, [inf, inf, nan, nan, 4])
     assert_array_equal(found.std, [nan] * 5)
+    assert_array_equal([found.least, found.most], [[1, inf, nan, -inf, 4], [inf, inf, nan, inf, 4]])
     assert_array_equal(
         found.percentiles[[0, 3, 4]].T, [[1, 2, inf], [inf] * 3, [nan] * 3, [-inf, 0, inf], [4] * 3]
     )

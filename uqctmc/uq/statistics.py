@@ -29,6 +29,8 @@ class Statistics(NamedTuple):
     mean: Array
     std: Array
     percentiles: Array  # (percentile, row), interpolated as NumPy does.
+    least: Array  # NaN where no value is defined, as is `most`.
+    most: Array
 
 
 def describe(pieces: Pieces, rows: int, percentiles: Sequence[float], block: int) -> Statistics:
@@ -47,7 +49,7 @@ def describe(pieces: Pieces, rows: int, percentiles: Sequence[float], block: int
         ranges = _Ranges(np.arange(rows), _keys(bounds[0]), _keys(bounds[1]))
         low, high = np.hsplit(_select(pieces, ranges, ranks, count.max()), 2)
         between = np.where(np.isinf(low) | np.isinf(high), low + high, low + (high - low) * (place % 1))
-    return Statistics(count, mean, std, between.T)
+    return Statistics(count, mean, std, between.T, *bounds)
 
 
 def _keys(values: Array) -> Keys:
