@@ -59,11 +59,8 @@ def exact_exceedance(hazard: DrawnHazard, curves: Mapping[Pair, DrawnFragility])
     packed = _pack(shapes)
     result = lanes.empty(len(pairs), draws)
     arrays = hazard, lanes.padded(log_median), lanes.padded(dispersion)
-    if (
-        not len(packed.table)
-        and (packed.share == 1).all()
-        and (packed.limits == packed.limits[row_end - 1]).all()
-    ):
+    same_limits = (packed.limits == packed.limits[row_end - 1]).all()
+    if same_limits and not len(packed.table) and (packed.share == 1).all():
         lognormal.exceedance_rates(*arrays, packed.limits, row_end, empty_segments(hazard), result)
     else:
         result[...] = 0

@@ -1,4 +1,8 @@
-"""From a site's curves to the one hazard curve that each draw uses."""
+"""From a site's curves to the one hazard curve that each draw uses.
+
+Each curve holds the aleatory variability of the shaking. The choice among them, of a logic tree's branch or
+a band's percentile, is epistemic.
+"""
 
 import math
 from collections.abc import Sequence
@@ -58,9 +62,7 @@ class HazardTable:
         table = np.array([np.take(points[k], levels, axis=1, mode="clip") for k in order])
         cumulative = np.cumsum(np.asarray(weights)[order])
         zero = np.log([curves[k].im[-1] for k in order])
-        return cls(
-            table[:, 0].copy(), table[:, 1].copy(), zero, cumulative_weights=cumulative / cumulative[-1]
-        )
+        return cls(table[:, 0].copy(), table[:, 1].copy(), zero, None, cumulative / cumulative[-1])
 
     @classmethod
     def of_band(cls, curves: dict[float, HazardCurve]) -> "HazardTable":

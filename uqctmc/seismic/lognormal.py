@@ -2,6 +2,12 @@
 
 By parts, Λ = ∫ Ĝ |dλ| is λĜ where counting starts, plus ∫ λ dĜ. In u = ln(im / median) / dispersion each
 fragility is a line, so the envelope Ĝ follows each on one interval, and there λ dĜ is a Gaussian.
+
+References
+----------
+Cornell, Jalayer, Hamburger and Foutch (2002), Journal of Structural Engineering 128, 526-533: the risk
+integral under a power law, which is taken here between any two limits.
+Vamvatsikos (2013), Earthquake Engineering & Structural Dynamics 42, 1171-1188: the same with k2.
 """
 
 import math
@@ -65,9 +71,8 @@ def exceedance_rates(
             log_rate = log_rate_at(segments, 0, 0, start)
             if limits[c, 0] > -FAR:
                 for s in range(1, top):
-                    log_rate = where(
-                        start > segments[EDGE, s, 0], log_rate_at(segments, s, 0, start), log_rate
-                    )
+                    above = start > segments[EDGE, s, 0]
+                    log_rate = where(above, log_rate_at(segments, s, 0, start), log_rate)
             counted = segments[EDGE, top, 0] > limits[c, 0]
             at_start = normal_cdf(highest) * where(log_rate > 700.0, math.inf, exp(log_rate))
             result[c, block] = total + where(counted & (at_start > 0.0), at_start, 0.0)
@@ -78,13 +83,13 @@ def _integral(segments: Blocks, curved: bool, centre: Lanes, width: Lanes, low: 
     """∫ λ dΦ((x − centre) / width) from `low` to `high`, segment by segment from the top."""
     total, per_width, stretch, shrink = spread(0.0), 1.0 / width, spread(1.0), spread(1.0)
     upper = spread(0.0)  # √(2π) λφ at a segment's top, which is the bottom of the one before.
-    known = spent = total > 0.0
+    known = negligible = total > 0.0
     for s in range(segments.shape[1] - 2, -1, -1):
-        if s > 0 and not any_lane(~spent):
-            known = ~spent
+        if s > 0 and not any_lane(~negligible):
+            known = ~negligible
             continue
         a, b = maximum(segments[EDGE, s, 0], low), minimum(segments[EDGE, s + 1, 0], high)
-        inside = (a < b) & ~spent if s > 0 else a < b
+        inside = (a < b) & ~negligible if s > 0 else a < b
         if not any_lane(inside):
             known = inside
             continue
@@ -111,5 +116,5 @@ def _integral(segments: Blocks, curved: bool, centre: Lanes, width: Lanes, low: 
 
         # The table's segments below hold less than its first rate times Φ(u). Stop when that is rounding.
         bound = segments[LOG_RATE, 1, 0] - 0.5 * u_a * u_a
-        spent |= inside & (u_a < 0.0) & (bound < (exponent(total) - 44.0) * math.log(2))
+        negligible |= inside & (u_a < 0.0) & (bound < (exponent(total) - 44.0) * math.log(2))
     return total * (1 / math.sqrt(2 * math.pi))

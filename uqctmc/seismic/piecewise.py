@@ -3,6 +3,7 @@
 Between its own break points a curve is a lognormal, a line in the intensity, or a constant. Either way,
 its derivative in x = ln(intensity) is the exponential of a parabola. So two curves cross at most once
 between the points where their derivatives agree, and ∫ λ dG is a Gaussian or exponential integral.
+`lognormal` cites the closed form.
 """
 
 import math
@@ -68,9 +69,8 @@ def exceedance_rates(
                             best, at_low, at_high = height, left, right
                             part = _integral(pieces, c, segments, s, lane, low, high)
                         if at_low != before[c]:
-                            result[c, draw] += (at_low - before[c]) * math.exp(
-                                log_rate_at(segments, s, lane, low)
-                            )
+                            rate = math.exp(log_rate_at(segments, s, lane, low))
+                            result[c, draw] += (at_low - before[c]) * rate
                         result[c, draw] += part
                         before[c] = at_high
                 a = b

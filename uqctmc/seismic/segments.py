@@ -78,10 +78,8 @@ def _from_table(hazard: DrawnHazard, parameters: Blocks, block: int, segments: B
         falls = log_rate - lower > LEAST_DROP
         slope = where(falls, (log_rate - lower) / (segments[ANCHOR, s + 1, 0] - x), 0.0)
         segments[EDGE, s, 0], segments[SLOPE, s, 0] = x, slope
-        first_slope, last_slope = (
-            where(first_slope > 0.0, first_slope, slope),
-            where(falls, slope, last_slope),
-        )
+        first_slope = where(first_slope > 0.0, first_slope, slope)
+        last_slope = where(falls, slope, last_slope)
 
     bottom, top = segments[ANCHOR, 1, 0], segments[ANCHOR, last, 0]
     segments[ANCHOR, 0, 0], segments[LOG_RATE, 0, 0] = bottom, segments[LOG_RATE, 1, 0]

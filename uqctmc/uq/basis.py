@@ -9,6 +9,11 @@
     many levels                    the level          the principal components of their effects
 
 chaospy gives the Hermite and Legendre recurrences. A truncated law gets polynomials of its own.
+
+References
+----------
+Xiu and Karniadakis (2002), SIAM Journal on Scientific Computing 24, 619-644: a family for each law.
+Gautschi (2004), Orthogonal Polynomials: Computation and Approximation, section 2.2: building one for any law.
 """
 
 import math
@@ -148,7 +153,7 @@ def percentile_axis(law: Continuous, scale: float = 1.0) -> Axis:
     low, high = sorted(scale * end for end in law.support)
     if law.name == "uniform" and low == 0 and math.isclose(high, 100):
         return _classical("probit", "Hermite", scale=scale)
-    return _built(Axis("probit", "", scale), law)
+    return _discretised(Axis("probit", "", scale), law)
 
 
 def level_axis(edges: Array, weights: Array, effects: Array, scale: float, width: float) -> Axis:
@@ -175,7 +180,7 @@ def _usual_axis(law: Distribution) -> Axis:
         return _classical("score", "Hermite")
     transform: Any = "log" if law.name.startswith("log") else "linear"
     if law.truncated or law.name == "triangular":
-        return _built(Axis(transform, ""), law)
+        return _discretised(Axis(transform, ""), law)
     given = law.parameters
     if law.name == "normal":
         return _classical(transform, "Hermite", centre=given["mean"], width=given["std"])
@@ -195,15 +200,12 @@ def _recurrence(family: str) -> tuple[list[float], list[float]]:
     """chaospy's recurrence, in its normed form. Its polynomial objects would be slow and lose digits."""
     import chaospy
 
-    law, degree = {
-        "Hermite": (chaospy.Normal(0, 1), _UNBOUNDED_DEGREE),
-        "Legendre": (chaospy.Uniform(-1, 1), _BOUNDED_DEGREE),
-    }[family]
-    alpha, beta = law.ttr(np.arange(degree + 1))
+    law = chaospy.Normal(0, 1) if family == "Hermite" else chaospy.Uniform(-1, 1)
+    alpha, beta = law.ttr(np.arange(1 + (_UNBOUNDED_DEGREE if family == "Hermite" else _BOUNDED_DEGREE)))
     return alpha[:-1].tolist(), np.sqrt(beta[1:]).tolist()
 
 
-def _built(axis: Axis, law: Continuous) -> Axis:
+def _discretised(axis: Axis, law: Continuous) -> Axis:
     """The axis with polynomials for its coordinate's law, from a trapezoid rule in the normal score."""
     scores = np.linspace(-7.5, 7.5, 3001)
     x = axis.coordinate(law.ppf(special.ndtr(scores)), law)

@@ -2,8 +2,15 @@
 
 A term is a product of one orthonormal polynomial for each axis, and is written as their degrees. The fit
 alternates two steps. Forward selection orders some candidate terms and keeps as many as give the least
-leave-one-out error. The next candidates are the kept terms and the most promising of their neighbours of
+leave-one-out error. The next candidates are the kept terms and the most useful of their neighbours of
 higher degree, of the terms in one input, and of the products of two inputs.
+
+References
+----------
+Blatman and Sudret (2010), Probabilistic Engineering Mechanics 25, 183-197: adaptive sparse expansions.
+Chen, Billings and Luo (1989), International Journal of Control 50, 1873-1896: orthogonal forward selection.
+Chapelle, Vapnik and Bengio (2002), Machine Learning 48, 9-23: the penalty on the leave-one-out error.
+Sudret (2008), Reliability Engineering & System Safety 93, 964-979: Sobol indices from the coefficients.
 """
 
 import math
@@ -17,7 +24,7 @@ from scipy import special
 
 from uqctmc.arrays import Array
 from uqctmc.uq.basis import Basis
-from uqctmc.uq.sobol import why_undefined
+from uqctmc.uq.sobol import Factors, why_undefined
 
 Terms = NDArray[np.int8]
 
@@ -58,11 +65,8 @@ class Expansion:
     def variance(self) -> Array:
         return (self.coefficients[:, 1:] ** 2).sum(axis=1)
 
-    def indices(self, factors: Sequence[Sequence[int]]) -> tuple[Array, Array]:
-        """First-order and total Sobol indices (outputs, factors), or NaN where nothing varies.
-
-        A factor is some of the axes.
-        """
+    def indices(self, factors: Factors) -> tuple[Array, Array]:
+        """First-order and total Sobol indices (outputs, factors), or NaN where nothing varies."""
         involved = np.array([self.terms[:, list(axes)].any(axis=1) for axes in factors]).T
         alone = involved & (involved.sum(axis=1, keepdims=True) == 1)
         squares = self.coefficients[:, 1:] ** 2
@@ -107,7 +111,7 @@ def fit_expansion(basis: Basis, values: Mapping[str, Array], outputs: Array) -> 
             level = np.where(np.isfinite(y).all() or (y == y[0]).all(), y[:1], np.nan)
             fits.append(_Fit(constant, level, np.zeros_like(y), np.zeros_like(y), 0))
         else:
-            fits.append(_grow(table, degrees, y, start))
+            fits.append(_adaptive_fit(table, degrees, y, start))
             start = fits[-1].terms  # neighbouring outputs tend to need the same terms
     terms = _distinct(np.vstack([fit.terms for fit in fits]))
     place = {term.tobytes(): i for i, term in enumerate(terms)}
@@ -117,47 +121,46 @@ def fit_expansion(basis: Basis, values: Mapping[str, Array], outputs: Array) -> 
     return Expansion(basis, terms, coefficients), outputs - [fit.left_out for fit in fits]
 
 
-def _grow(table: Array, degrees: NDArray[np.int_], y: Array, start: Terms) -> _Fit:
+def _adaptive_fit(table: Array, degrees: NDArray[np.int_], y: Array, start: Terms) -> _Fit:
     unit = np.eye(len(degrees), dtype=np.int8)
-    single = np.vstack(
-        [np.outer(np.arange(1, top + 1, dtype=np.int8), e) for top, e in zip(degrees, unit, strict=True)]
+    single = np.vstack([np.outer(range(1, top + 1), unit[i]) for i, top in enumerate(degrees)]).astype(
+        np.int8
     )
     pairs = unit[np.array(np.triu_indices(len(unit), 1))].sum(axis=0, dtype=np.int8)
     steps = np.vstack([unit, 2 * unit])
 
     def select(terms: Terms, pool: int) -> _Fit:
-        return _select(terms, _products(table, _rows(terms, degrees)), y, pool)
+        return _forward_selection(terms, _products(table, _rows(terms, degrees)), y, pool)
 
     terms = _distinct(np.vstack([start, single[single.max(axis=1) <= 4]]))
     best = latest = select(terms, len(terms))
-    idle = 0
+    stalled = 0
     for _ in range(_MOST_ROUNDS):
-        if best.score < _EXACT or idle == 2:
+        if best.score < _EXACT or stalled == 2:
             break
         kept = latest.terms
         terms = np.vstack([kept, single, pairs, (kept[:, None] + steps).reshape(-1, len(degrees))])
         terms = _distinct(terms[(terms <= degrees).all(axis=1)])
         new = terms[len(kept) :]
-        promise = _promise(table, _rows(new, degrees), latest.residual)
-        new = new[np.argsort(-promise, kind="stable")[: 40 + len(kept)]]
+        explained = _explained_alone(table, _rows(new, degrees), latest.residual)
+        new = new[np.argsort(-explained, kind="stable")[: 40 + len(kept)]]
         latest = select(np.vstack([kept, new]), len(terms))
-        idle = 0 if latest.score < 0.9 * best.score else idle + 1
+        stalled = 0 if latest.score < 0.9 * best.score else stalled + 1
         best = min(best, latest, key=lambda fit: fit.score)
     return best
 
 
-def _promise(table: Array, rows: NDArray[np.int_], residual: Array) -> Array:
+def _explained_alone(table: Array, rows: NDArray[np.int_], residual: Array) -> Array:
     """How much of the residual each candidate would explain alone."""
-    promise = np.empty(len(rows))
-    step = max(_CELLS // len(residual), 1)
+    explained, step = np.empty(len(rows)), max(_CELLS // len(residual), 1)
     for start in range(0, len(rows), step):
         psi = _products(table, rows[start : start + step])
         size = np.maximum(np.einsum("ij,ij->i", psi, psi), len(residual))
-        promise[start : start + step] = (psi @ residual) ** 2 / size
-    return promise
+        explained[start : start + step] = (psi @ residual) ** 2 / size
+    return explained
 
 
-def _select(terms: Terms, psi: Array, y: Array, pool: int) -> _Fit:
+def _forward_selection(terms: Terms, psi: Array, y: Array, pool: int) -> _Fit:
     """Forward selection, by Gram-Schmidt, among terms with values `psi` (terms, N), the constant first.
 
     The leave-one-out error gets two penalties. Chapelle's, with the trace of the inverse Gram matrix, keeps
@@ -171,7 +174,7 @@ def _select(terms: Terms, psi: Array, y: Array, pool: int) -> _Fit:
     left = sizes.copy()
     residual, leverage, trace = y - y.mean(), np.zeros(n), 0.0
     variance = residual @ residual / n
-    pull = psi @ residual
+    inner = psi @ residual
     chosen: list[int] = []
     best = (math.inf, 1, residual, residual)
     j = 0
@@ -182,7 +185,7 @@ def _select(terms: Terms, psi: Array, y: Array, pool: int) -> _Fit:
         inverse[:k, k], inverse[k, k] = inverse[:k, :k] @ overlaps[:k, j] / -norm, 1 / norm
         overlaps[k], projections[k] = psi @ q[k], q[k] @ residual
         residual = residual - projections[k] * q[k]
-        pull -= projections[k] * overlaps[k]
+        inner -= projections[k] * overlaps[k]
         left -= overlaps[k] ** 2
         leverage += q[k] ** 2
         trace += float(inverse[:, k] @ inverse[:, k])
@@ -196,7 +199,7 @@ def _select(terms: Terms, psi: Array, y: Array, pool: int) -> _Fit:
         usable = left > 1e-4 * np.maximum(sizes, n)
         if score < _EXACT or k > best[1] + 20 or not usable.any():
             break
-        j = int(np.argmax(np.where(usable, pull**2 / (left + np.maximum(n - sizes, 0) + 1e-4 * n), -1)))
+        j = int(np.argmax(np.where(usable, inner**2 / (left + np.maximum(n - sizes, 0) + 1e-4 * n), -1)))
     score, count, residual, left_out = best
     coefficients = inverse[:count, :count] @ projections[:count]
     coefficients[0] += y.mean()

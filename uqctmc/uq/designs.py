@@ -1,4 +1,12 @@
-"""Points in the unit cube. Any stretch of a design can be made on its own, and is always the same."""
+"""Points in the unit cube. Any stretch of a design can be made on its own, and is always the same.
+
+References
+----------
+Joe and Kuo (2008), SIAM Journal on Scientific Computing 30, 2635-2654: the Sobol sequence that SciPy gives.
+Matoušek (1998), Journal of Complexity 14, 527-556: its linear scrambling.
+McKay, Beckman and Conover (1979), Technometrics 21, 239-245: the Latin hypercube.
+Black and Rogaway (2002), "Ciphers with arbitrary finite domains": its permutation, by cycle walking.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

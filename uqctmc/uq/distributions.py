@@ -162,9 +162,7 @@ class Continuous:
             mode = f", mode {given['mode']:g}" if "mode" in given else ""
             return f"{self.name} from {given['low']:g} to {given['high']:g}{mode}"
         words = [self.name, *(f"{key} {given[key]:g}" for key in _FAMILIES[self.name].parameters)]
-        ends = [
-            f"{side} {given[key]:g}" for key, side in (("low", "below"), ("high", "above")) if key in given
-        ]
+        ends = [f"{side} {given[k]:g}" for k, side in (("low", "below"), ("high", "above")) if k in given]
         return ", ".join(words) + (f", cut {' and '.join(ends)}" if ends else "")
 
     @cached_property
@@ -222,11 +220,8 @@ class Choice:
         return np.asarray(self.values)[np.searchsorted(np.cumsum(self.weights[:-1]), np.asarray(u))]
 
     def __str__(self) -> str:
-        options = (
-            f"{value:g} ({100 * weight:.3g}%)"
-            for value, weight in zip(self.values, self.weights, strict=True)
-        )
-        return f"choice of {', '.join(options)}"
+        options = zip(self.values, self.weights, strict=True)
+        return "choice of " + ", ".join(f"{value:g} ({100 * weight:.3g}%)" for value, weight in options)
 
 
 Distribution = Continuous | Choice

@@ -1,15 +1,25 @@
 """Sobol indices by sampling, for any function on the unit cube.
 
-The estimators are SALib's (Saltelli 2010, and Jansen's for totals). They are applied block by block, so
-memory does not grow with n. The base points are several independent scrambles of the Sobol sequence, and
-the confidence limits come from a jackknife over the scrambles.
+The estimators are SALib's. They are applied block by block, so memory does not grow with n. The base points
+are several independent scrambles of the Sobol sequence, and the confidence limits come from a jackknife over
+the scrambles.
 
-Each index is divided by the variance of the two matrices that share the factor (first order) or all the rest
-(total), not of A and B. A rare large output then moves both sides of the ratio alike.
+First-order and total indices are divided by the variance of the two matrices that they compare, not of A
+and B. A rare large output then moves both sides of the ratio alike.
+
+References
+----------
+Sobol (2001), Mathematics and Computers in Simulation 55, 271-280: the indices.
+Saltelli (2002), Computer Physics Communications 145, 280-297: second order.
+Saltelli et al. (2010), Computer Physics Communications 181, 259-270: the design, and first order.
+Jansen (1999), Computer Physics Communications 117, 35-43: totals.
+Efron (1982), The Jackknife, the Bootstrap and Other Resampling Plans, chapter 3: the standard error.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from itertools import combinations, islice
 from typing import Any, NamedTuple
 
@@ -30,6 +40,9 @@ _BLOCK = 1024
 _BATCH = 16384
 _ROUNDING = 1e-11
 _TIE = 0.02
+_salib = partial(import_module, "SALib.analyze.sobol")  # It is slow to import.
+
+Factors = Sequence[Sequence[int]]  # The axes of each.
 
 
 class Problem(NamedTuple):
@@ -39,7 +52,7 @@ class Problem(NamedTuple):
     """
 
     function: Callable[[Array], Array]
-    factors: Sequence[Sequence[int]]
+    factors: Factors
     noise: float = 0.0  # The function's relative error. An output that varies by less has no indices.
 
 
@@ -118,74 +131,81 @@ def points_to_rank(total: Estimate, n: int) -> Array:
 
 
 def _block(task: tuple[Problem, Design, int, int, bool]) -> _Block:
-    from SALib.analyze import sobol as salib
-
     (function, factors, _), design, start, stop, second_order = task
     active = [i for i, axes in enumerate(factors) if len(axes)]
-    y = _outputs(function, [factors[i] for i in active], design.points(start, stop), second_order)
+    y = _pick_and_freeze(function, [factors[i] for i in active], design.points(start, stop), second_order)
     low, high = y.min(axis=(1, 2)), y.max(axis=(1, 2))
     mean, std = y[:, 0, 0].copy(), np.zeros(len(y))
     indices = np.zeros((len(y), 2 + second_order * len(factors), len(factors)))
     variances = np.ones_like(indices)
-
-    # SALib would give zeros for what is not finite or has a tiny variance, so it sees standard scores only.
     base_reasons = why_undefined(y[:, :2].min(axis=(1, 2)), y[:, :2].max(axis=(1, 2)))
     good = (np.array(base_reasons) == "") & np.isfinite(low) & np.isfinite(high)
     if good.any():
-        size = np.maximum(abs(low), abs(high))[good]
-        y = y[good] / size[:, None, None]
-        centre, spread = y[:, :2].mean(axis=(1, 2)), y[:, :2].std(axis=(1, 2))
-        mean[good], std[good] = centre * size, spread * size
-        y -= centre[:, None, None]
-        y /= spread[:, None, None]
-        a, b, *mixed = y.transpose(1, 2, 0)
-        square_a, square_b, *squares = np.einsum("omn,omn->mo", y, y) / y.shape[2]
-        for i, ab, square in zip(active, mixed, squares, strict=False):
-            variances[good, 0, i], variances[good, 1, i] = (square_b + square) / 2, (square_a + square) / 2
-            indices[good, 0, i] = salib.first_order(a, ab, b)
-            indices[good, 1, i] = salib.total_order(a, ab, b)
-        for (j, one), (k, other) in combinations(enumerate(active), 2) if second_order else ():
-            pair = salib.second_order(a, mixed[j], mixed[k], mixed[len(active) + j], b)
-            indices[good, 2 + one, other] = indices[good, 2 + other, one] = pair
+        y, mean[good], std[good] = _standard_scores(y[good], np.maximum(abs(low), abs(high))[good])
+        f, squares = y.transpose(1, 2, 0), np.einsum("omn,omn->mo", y, y) / y.shape[2]
+        for ab, i in enumerate(active, start=2):
+            indices[good, 0, i], variances[good, 0, i] = _saltelli_2010(f, squares, ab)
+            indices[good, 1, i], variances[good, 1, i] = _jansen_1999(f, squares, ab)
+        for (j, one), (k, other) in combinations(enumerate(active, start=2), 2) if second_order else ():
+            indices[good, 2 + one, other] = indices[good, 2 + other, one] = _saltelli_2002(f, j, k)
     return _Block(low, high, mean, std, indices, variances)
 
 
-def _outputs(
-    function: Callable[[Array], Array], factors: Sequence[Sequence[int]], points: Array, both_ways: bool
-) -> Array:
-    """Outputs (outputs, matrices, N) at A, B, A with each factor from B, and perhaps B with each from A."""
+def _saltelli_2010(f: Array, squares: Array, ab: int) -> tuple[Array, Array]:
+    """A first-order index from the outputs `f` (matrices, N, outputs), and the variance to divide it by.
+
+    `squares` are their mean squares. Matrix 0 is A, 1 is B, and `ab` is A with the factor from B.
+    """
+    return _salib().first_order(f[0], f[ab], f[1]), (squares[1] + squares[ab]) / 2
+
+
+def _jansen_1999(f: Array, squares: Array, ab: int) -> tuple[Array, Array]:
+    """A total index, likewise."""
+    return _salib().total_order(f[0], f[ab], f[1]), (squares[0] + squares[ab]) / 2
+
+
+def _saltelli_2002(f: Array, j: int, k: int) -> Array:
+    """The second-order index of the factors that matrices `j` and `k` take from B."""
+    return _salib().second_order(f[0], f[j], f[k], f[j + len(f) // 2 - 1], f[1])
+
+
+def _standard_scores(y: Array, size: Array) -> tuple[Array, Array, Array]:
+    """The outputs less their mean on A and B, over their standard deviation there; and those two.
+
+    SALib would give zeros for what is not finite or has a tiny variance, so it sees standard scores only.
+    """
+    y = y / size[:, None, None]
+    centre, spread = y[:, :2].mean(axis=(1, 2)), y[:, :2].std(axis=(1, 2))
+    y -= centre[:, None, None]
+    y /= spread[:, None, None]
+    return y, centre * size, spread * size
+
+
+def _pick_and_freeze(model: Callable[[Array], Array], factors: Factors, points: Array, pairs: bool) -> Array:
+    """Outputs (outputs, matrices, N) at A, B, A with each factor from B, and for `pairs` the reverse."""
     a, b = np.split(points, 2)
     from_b = np.zeros((len(a), 2 + len(factors)), dtype=bool)
     from_b[:, 1] = True
     for column, axes in enumerate(factors, start=2):
         from_b[list(axes), column] = True
-    if both_ways:
+    if pairs:
         from_b = np.hstack([from_b, ~from_b[:, 2:]])
     step, parts = _BATCH // a.shape[1], []
     for start in range(0, from_b.shape[1], step):
         u = np.where(from_b[:, start : start + step, None], b[:, None], a[:, None])
-        parts.append(function(u.reshape(len(a), -1)).reshape(-1, *u.shape[1:]))
+        parts.append(model(u.reshape(len(a), -1)).reshape(-1, *u.shape[1:]))
     return np.concatenate(parts, axis=1)
 
 
-def _pool(blocks: list[_Block], factors: Sequence[Sequence[int]], noise: float) -> Indices:
+def _pool(blocks: list[_Block], factors: Factors, noise: float) -> Indices:
     low, high, mean, std, indices, variances = (np.array(part) for part in zip(*blocks, strict=True))
     low, high = low.min(axis=0), high.max(axis=0)
     reasons = np.array(why_undefined(low, high, noise), dtype=object)
-
-    def by_scramble(x: Array) -> Array:
-        return x.reshape(SCRAMBLES, -1, *x.shape[1:]).mean(axis=1)
-
     with np.errstate(divide="ignore", invalid="ignore"):
         within = (std / (high - low)) ** 2
         between = ((mean - mean.mean(axis=0)) / (high - low)) ** 2
-        parts = by_scramble(indices * within[..., None, None])
-        whole = by_scramble(variances * within[..., None, None] + between[..., None, None])
-        value = parts.sum(axis=0) / whole.sum(axis=0)
-        left_out = (parts.sum(axis=0) - parts) / (whole.sum(axis=0) - whole)
-        error = np.sqrt((SCRAMBLES - 1) * left_out.var(axis=0))
-    # Where one scramble holds all of the variance, nothing is known of the error.
-    margin = np.nan_to_num(error, nan=1, posinf=1) * special.stdtrit(SCRAMBLES - 1, (1 + CONFIDENCE) / 2)
+        scale = within[..., None, None]
+        value, margin = _jackknife_ratio(indices * scale, variances * scale + between[..., None, None])
     reasons[(reasons == "") & ~within.any(axis=0)] = "it varies too rarely for this many points"
 
     idle = [i for i, axes in enumerate(factors) if not len(axes)]
@@ -199,3 +219,13 @@ def _pool(blocks: list[_Block], factors: Sequence[Sequence[int]], noise: float) 
         second = Estimate(*(np.where(diagonal, np.nan, part[:, 2:]) for part in (value, margin)))
     first, total = (Estimate(value[:, row], margin[:, row]) for row in (0, 1))
     return Indices(first, total, second, reasons.tolist())
+
+
+def _jackknife_ratio(parts: Array, whole: Array) -> Estimate:
+    """The ratio of two sums over the blocks, with its margin from leaving out each scramble in turn."""
+    parts, whole = (x.reshape(SCRAMBLES, -1, *x.shape[1:]).mean(axis=1) for x in (parts, whole))
+    left_out = (parts.sum(axis=0) - parts) / (whole.sum(axis=0) - whole)
+    # Where one scramble holds all of the variance, nothing is known of the error.
+    error = np.nan_to_num(np.sqrt((SCRAMBLES - 1) * left_out.var(axis=0)), nan=1, posinf=1)
+    margin = error * special.stdtrit(SCRAMBLES - 1, (1 + CONFIDENCE) / 2)
+    return Estimate(parts.sum(axis=0) / whole.sum(axis=0), margin)

@@ -1,6 +1,11 @@
-"""The joint law of a model's inputs, as a map from the unit cube."""
+"""The epistemic uncertainty of a model: the joint law of its inputs, as a map from the unit cube.
 
-from collections.abc import Iterable, Mapping, Sequence
+The aleatory part, which earthquakes come and what they do, is in the chain itself. Correlation is a Gaussian
+copula, or Nataf model (Liu and Der Kiureghian 1986, Probabilistic Engineering Mechanics 1, 105-112), whose
+coefficients are given for the normal scores.
+"""
+
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -52,10 +57,8 @@ class InputSpace:
         }
 
     def medians(self) -> dict[str, float]:
-        return {
-            name: law.median if isinstance(law, Distribution) else float(law)
-            for name, law in self.inputs.items()
-        }
+        laws = self.inputs.items()
+        return {name: law.median if isinstance(law, Distribution) else float(law) for name, law in laws}
 
     def _matrix(self, correlations: Sequence[tuple[Sequence[str], float]]) -> Array:
         matrix = np.eye(len(self.columns))
@@ -72,7 +75,7 @@ class InputSpace:
                     raise InputError(f"the correlation of {pair} is given twice. Keep one.")
                 seen.add((i, j))
                 matrix[i, j] = matrix[j, i] = coefficient
-        for axes in _connected(len(matrix), np.argwhere(matrix).tolist()):
+        for axes in _connected(matrix) if correlations else ():
             if np.linalg.eigvalsh(matrix[np.ix_(axes, axes)])[0] < -_ROUNDING:
                 raise InputError(
                     f"the correlations of {', '.join(repr(self.columns[i]) for i in axes)} cannot all hold: "
@@ -102,26 +105,23 @@ def factors(spaces: Sequence[InputSpace]) -> tuple[dict[str, list[int]], list[st
         list(dict.fromkeys(space.groups[name] for space in spaces if name in space.groups)) or [name]
         for name in columns
     ]
-    first: dict[str, int] = {}
-    links = [[axis, first.setdefault(label, axis)] for axis, own in enumerate(labels) for label in own]
-    grouped = _connected(len(columns), links)
-    found, joined = {}, []
-    for axes in _connected(len(columns), links + np.argwhere(spaces[0].correlation).tolist()):
+    shared = np.reshape([len({*a} & {*b}) for a in labels for b in labels], (len(labels), len(labels)))
+    found = {}
+    for axes in _connected(shared + abs(spaces[0].correlation)):
         name = "+".join(dict.fromkeys(label for axis in axes for label in labels[axis]))
         if name in found:
             raise InputError(f"two factors would be named {name!r}. Rename the group.")
         found[name] = axes
-        if axes not in grouped:
-            joined.append(name)
-    return found, joined
+    grouped = _connected(shared)
+    return found, [name for name, axes in found.items() if axes not in grouped]
 
 
-def _connected(count: int, links: Iterable[Sequence[int]]) -> list[list[int]]:
-    """The sets of `range(count)` that the links tie together, in order of their first members."""
-    label = np.arange(count)
-    for i, j in links:
-        label[label == max(label[i], label[j])] = min(label[i], label[j])
-    return [np.flatnonzero(label == first).tolist() for first in np.unique(label)]
+def _connected(links: Array) -> list[list[int]]:
+    """The sets of rows that a symmetric matrix ties together, in order of their first members."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, label = connected_components(links != 0, directed=False)
+    return [np.flatnonzero(label == each).tolist() for each in dict.fromkeys(label)]
 
 
 def _cholesky(matrix: Array) -> Array:

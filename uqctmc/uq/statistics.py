@@ -2,7 +2,8 @@
 
 The values come as pieces (row, draw), which are read a few times over. Percentiles are found by radix
 selection: a histogram of the values' bit patterns shows which few bins hold the wanted ranks, and only
-those are gathered and sorted.
+those are gathered and sorted (after Alabi et al. 2012, "Fast k-selection algorithms for graphics processing
+units").
 """
 
 import math
@@ -110,7 +111,10 @@ def _select(pieces: Pieces, ranges: _Ranges, ranks: Integers, count: float) -> A
 
 @kernel
 def _add_moments(piece: Array, block: int, moments: Array) -> None:
-    """Merge a piece into each row's count, mean, sum of squared deviations, least and greatest value."""
+    """Merge a piece into each row's count, mean, sum of squared deviations, least and greatest value.
+
+    The update is that of Chan, Golub and LeVeque (1983), The American Statistician 37, 242-247.
+    """
     totals = np.empty((5, 64))  # Separate running totals let the compiler vectorise without reordering a sum.
     for row in range(len(piece)):
         for start in range(0, piece.shape[1], block):
