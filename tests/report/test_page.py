@@ -3,6 +3,7 @@ import re
 import shutil
 import tracemalloc
 from functools import cache
+from itertools import product
 
 import matplotlib
 import numpy as np
@@ -73,7 +74,8 @@ def test_in_a_browser_the_headlines_are_the_results_and_nothing_is_fetched(brows
     assert page.locator("figure").count() == 11
     assert page.locator("script").count() == 0
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    for width in 1280, 760, 340:
+    for spacing, width in product(["normal", "0.25em"], [1280, 760, 340]):  # Wider than any font.
+        page.evaluate(f"document.body.style.letterSpacing = '{spacing}'")
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
