@@ -13,7 +13,10 @@ from scipy.special import ndtri
 
 import uqctmc
 from tests.report import studies
-from uqctmc.report import answer, gallery
+from uqctmc.report import answer
+from uqctmc.report.blocks import case_table
+from uqctmc.report.sections import SECTIONS, Section
+from uqctmc.report.terminal import Terminal
 from uqctmc.report.view import View
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -33,7 +36,7 @@ def report(tmp_path_factory):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(gallery, "sections", lambda _: {"results": []})
+    monkeypatch.setattr("uqctmc.report.plots.svg._draw", lambda spec: spec.title)
 
 
 def words(path):
@@ -106,7 +109,7 @@ def test_the_sentences_hold_the_draws_numbers():
     result = studies.result("full")
     draws = result.to_dataset().sel(horizon=50, scenario="slow_repair")
     view = View(result)
-    chance, targets, drivers = answer.card(view, view.cases[1]).sentences
+    chance, targets, drivers = answer.sentences(view, view.scenarios[1])
     shares = [draws["failure_probability"], draws["damaged_fraction"]]
     shares += [draws["beta"] >= 2.3, draws["rho"] >= 2.7, (draws["beta"] >= 2.3) & (draws["rho"] >= 2.7)]
     shown = [float(text) for text in re.findall(r"([\d.]+)%", chance + targets)]
@@ -127,6 +130,25 @@ def test_the_sentences_hold_the_draws_numbers():
 def test_survivor_bias_is_explained_where_a_high_rho_stands_beside_a_low_beta(rates, targets, explained):
     result = uqctmc.run(studies.rates(*rates, targets=targets), jobs=1)
     assert ("survivor bias" in answer.survivor_bias(View(result))) == explained
+
+
+def test_a_new_group_needs_only_its_section(tmp_path, capsys, no_figures):
+    def rows(view, scenario, site):
+        yield [f"{view.read('toy/cost', scenario, site=site):g} euros"]
+
+    def blocks(view):
+        return [case_table(view, "Costs", ["cost"], rows), "A <remark>."]
+
+    result = studies.result("full").copy()
+    result["toy"] = xr.Dataset({"cost": ("scenario", [3, 7])})
+    SECTIONS.append(Section("toy", "Toy", blocks, blocks))
+    try:
+        uqctmc.write_report(result, tmp_path / "report.html")
+        Terminal().show_result(result, tmp_path)
+    finally:
+        SECTIONS.pop()
+    for text in words(tmp_path / "report.html"), " ".join(capsys.readouterr().out.split()):
+        assert "fast_repair 3 euros slow_repair 7 euros A <remark>." in text
 
 
 def test_a_disagreement_comes_before_the_numbers(tmp_path):
@@ -189,7 +211,7 @@ def test_an_unwritable_path_is_bad_input_and_leaves_nothing(tmp_path, place, no_
 
 def test_a_fault_keeps_the_earlier_page(tmp_path, monkeypatch):
     (path := tmp_path / "report.html").write_text("earlier")
-    monkeypatch.setattr(gallery, "sections", lambda _: 1 / 0)
+    monkeypatch.setattr("uqctmc.report.page.draw_figures", lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         uqctmc.write_report(studies.result("once"), path)
     assert path.read_text() == "earlier"

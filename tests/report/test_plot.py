@@ -1,4 +1,6 @@
+import inspect
 import io
+import re
 from itertools import combinations
 
 import matplotlib
@@ -55,6 +57,15 @@ def test_no_text_overlaps_or_is_cut_off_and_no_setting_changes(name):
     for panel in (ax.child_axes or [ax]) * (name != "state_diagram"):
         assert panel.get_xlabel().endswith(")")
         assert panel.get_ylabel().endswith(")") or name == "sobol"
+
+
+def test_each_plot_documents_its_own_parameters_and_only_plots_are_offered():
+    assert dir(plot) == sorted(plot.__all__)
+    for name in plot.__all__:
+        function = getattr(plot, name)
+        assert re.findall(r"^(\w+) : ", function.__doc__, re.M) == [*inspect.signature(function).parameters]
+        assert "\nReturns\n" in function.__doc__
+        assert f">>> ax = uqctmc.plot.{name}(" in function.__doc__
 
 
 def test_a_given_axes_is_used_and_pyplot_is_not():

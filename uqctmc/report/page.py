@@ -10,8 +10,10 @@ import jinja2
 import xarray as xr
 
 from uqctmc.errors import InputError, as_path, printable
-from uqctmc.report import answer, gallery, wording
-from uqctmc.report.drawing import style
+from uqctmc.report import answer, wording
+from uqctmc.report.plots.drawing import index_title, style
+from uqctmc.report.plots.svg import draw_figures
+from uqctmc.report.sections import SECTIONS
 from uqctmc.report.view import INDICES, View
 from uqctmc.study.review import OVERSTATED
 
@@ -29,10 +31,19 @@ def write_report(result: xr.DataTree, path: str | os.PathLike[str]) -> None:
         What `run` or `load_result` returns.
     path : path
         The HTML file, in a folder that exists. An earlier file is replaced.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> result = uqctmc.load_result("results/study")
+    >>> uqctmc.write_report(result, "report.html")
     """
     view = View(result)
-    if view.sites and len(view.cases) > _MOST_MAPPED:
-        view = View(result, [case.name for case in view.cases[:_MOST_MAPPED]])
+    if view.sites and len(view.scenarios) > _MOST_MAPPED:
+        view = View(result, [scenario.name for scenario in view.scenarios[:_MOST_MAPPED]])
     page, path = _render(view), as_path(path)
     beside = path.parent / f".uqctmc-{uuid4().hex[:8]}.html"
     try:
@@ -64,21 +75,24 @@ def _render(view: View) -> str:
         indices=INDICES,
         glyphs=_GLYPHS,
         style=style,
+        index_title=index_title,
         attrs=attrs,
         title=printable(attrs["title"]),
-        cards=[answer.card(view, case) for case in view.cases],
-        region=answer.region(view) if view.sites else [],
-        tables={"results": answer.horizon_table(view)}
-        | ({"sites": answer.site_table(view)} if view.sites else {}),
-        survivor_bias=answer.survivor_bias(view),
+        answer=answer,
         validation=view.group("validation").attrs if view.has("validation") else None,
-        sections=gallery.sections(view),
+        sections=_sections(view),
         warnings=warnings,
         cautions=[line for line in warnings if line.startswith(OVERSTATED)],
         assumptions=_assumptions(view),
         checksums=_clipped(attrs["checksums"]).splitlines(),
         study=_clipped(attrs["study"].replace("\r\n", "\n").expandtabs(4)),
     )
+
+
+def _sections(view: View) -> dict[str, list]:
+    at_site = f" at site “{view.sites[view.site]}”" if view.sites else ""
+    present = [section for section in SECTIONS if view.has(section.group)]
+    return {section.heading.format(at_site=at_site): draw_figures(section.page(view)) for section in present}
 
 
 def _clipped(text: str, most: int = _MOST_TEXT) -> str:

@@ -14,7 +14,9 @@ from rich.text import Text
 
 from uqctmc.errors import printable
 from uqctmc.kernels.jit import on_first_compile
-from uqctmc.report import closing
+from uqctmc.report.blocks import TextTable
+from uqctmc.report.sections import SECTIONS
+from uqctmc.report.view import View
 from uqctmc.study.definition import Study
 from uqctmc.study.description import describe_study
 from uqctmc.study.folder import REPORT, RESULT, SUMMARY
@@ -99,21 +101,24 @@ class Terminal(Observer):
     def show_result(self, result: xr.DataTree, folder: Path) -> None:
         self.stack.close()
         self.out.print(printable(result.attrs["title"]), style="bold")
-        self._table(*closing.indices(result))
-        for table in closing.analyses(result):
-            self._table(*table)
+        view = View(result)
+        for section in SECTIONS:
+            for block in section.terminal(view) if view.has(section.group) else ():
+                self._block(block)
         self.out.print()
-        if "validation" in result.children:
-            attrs = result["validation"].attrs
-            line = f"Validation: {attrs['verdict']}. {attrs['explanation']}"
-            if self.quiet and attrs["verdict"] != "agrees":
-                self.warn([line])
-            self.out.print(
-                printable(line), soft_wrap=True, style="" if attrs["verdict"] == "agrees" else "bold"
-            )
-        self.warn(result.attrs["warnings"].splitlines())
+        warnings = result.attrs["warnings"]
+        if self.quiet and view.has("validation"):  # Its verdict has not been shown.
+            warnings = warnings.replace("Validation:", f"Validation: {result['validation'].verdict}.")
+        self.warn(warnings.splitlines())
         written = ", ".join(name for name in (RESULT, SUMMARY, REPORT) if (folder / name).exists())
         self.out.print(printable(f"Wrote {written} in {folder}"), soft_wrap=True)
+
+    def _block(self, block: TextTable | str) -> None:
+        if isinstance(block, str):
+            self.out.print(printable(f"\n{block}"), soft_wrap=True)
+        else:
+            rows = [[name] * bool(name) + row for name, rows in block.rows.items() for row in rows]
+            self._table(block.caption, rows, ["scenario"] * any(block.rows) + block.headings)
 
     def _table(self, title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
         table = Table(box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False)

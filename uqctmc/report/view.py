@@ -4,19 +4,19 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
+from xarray import DataTree
 
 from uqctmc.arrays import Array
+from uqctmc.chain.metrics import METRICS
 from uqctmc.errors import InputError, suggest
 
-INDICES = {"beta": ("β", "Reliability"), "rho": ("ρ", "Resilience")}
-SHARES = {"beta": "failure_probability", "rho": "damaged_fraction"}  # Each index is −Φ⁻¹ of its share.
+INDICES = {name: output for name, output in METRICS.items() if output.headline and output.index_of}
 MOST_SCENARIOS = 8  # As many as there are colours that can be told apart.
 _TABLES = {"sobol": "sensitivity", "surrogate": "surrogate", "validation": "validation"}
 
 
-class Case(NamedTuple):
-    """A scenario. A study that has none has one case, with no name."""
+class Scenario(NamedTuple):
+    """A study that has no scenarios has one of these, with no name."""
 
     name: str
     position: int
@@ -25,14 +25,8 @@ class Case(NamedTuple):
 class View:
     """By default: the first scenarios, the site with the lowest predictive β, and the longest horizon."""
 
-    def __init__(
-        self,
-        result: xr.DataTree,
-        scenario: str | list[str] | None = None,
-        site: str | int | None = None,
-        horizon: float | None = None,
-    ) -> None:
-        if not (isinstance(result, xr.DataTree) and "summary" in result.children and "beta" in result):
+    def __init__(self, result: DataTree, scenario: Any = None, site: Any = None, horizon: Any = None) -> None:
+        if not (isinstance(result, DataTree) and "summary" in result.children and "beta" in result):
             raise InputError(
                 f"this {type(result).__name__} is not a result. Give what `uqctmc.run` or "
                 "`uqctmc.load_result` returns."
@@ -44,18 +38,19 @@ class View:
         self.horizons: Array = result.variables["horizon"].values
         self.horizon = self._horizon(horizon)
         self.years = float(self.horizons[self.horizon])
-        self.every_case = [Case(name, k) for k, name in enumerate(self.labels("scenario") or [""])]
-        self.cases = self._cases(scenario)
+        self.all_scenarios = [Scenario(name, k) for k, name in enumerate(self.labels("scenario") or [""])]
+        self.scenarios = self._scenarios(scenario)
         self.site = 0  # Until the summary has been read.
         self.site = self._site(site)
         chances = result["summary"].variables.get("target_probability")
         given = {} if chances is None else chances.attrs
         self.targets = {name: float(given[name]) for name in INDICES if name in given}
+        self.sobol_group = "surrogate" if self.has("surrogate") and not self.has("sobol") else "sobol"
 
     def has(self, group: str) -> bool:
         return group in self.result.children
 
-    def group(self, name: str) -> xr.DataTree:
+    def group(self, name: str) -> DataTree:
         if name and not self.has(name):
             remedy = f"Add [{_TABLES[name]}] to the study, or see" if name in _TABLES else "See"
             raise InputError(f"the result has no group {name!r}. {remedy} its attribute `warnings`.")
@@ -65,14 +60,14 @@ class View:
         node = self.group(group)
         return [str(label) for label in node.variables[dim].values] if dim in node.dims else []
 
-    def read(self, path: str, case: Case | None = None, **at: Any) -> Array:
+    def read(self, path: str, scenario: Scenario | None = None, **at: Any) -> Array:
         """The variable `group/name` at the view's site and horizon, with only that much read from disk.
 
-        `at` holds labels or positions, and None keeps a dimension whole, as no `case` does for scenarios.
+        `at` holds labels or positions, and None keeps a dimension whole, as it does for `scenario`.
         """
         group, _, name = path.rpartition("/")
         variable = self.group(group).variables[name]
-        at = {"scenario": case and case.position, "site": self.site, "horizon": self.horizon} | at
+        at = {"scenario": scenario and scenario.position, "site": self.site, "horizon": self.horizon} | at
         where = {
             dim: self.labels(dim, group).index(place) if isinstance(place, str) else place
             for dim, place in at.items()
@@ -80,29 +75,45 @@ class View:
         }
         return variable.isel(where).values
 
-    def spread(self, metric: str, case: Case, **at: Any) -> Array:
+    def read_each(self, path: str, **at: Any) -> Array:
+        """The same, for each of the view's scenarios."""
+        return np.array([self.read(path, scenario, **at) for scenario in self.scenarios])
+
+    def percentiles(self, metric: str, scenario: Scenario, **at: Any) -> Array:
         """The 5th percentile, the median and the 95th."""
-        labels = self.labels("statistic", "summary")
-        return self.read(f"summary/{metric}", case, **at)[[labels.index(p) for p in ("p5", "p50", "p95")]]
+        path = f"summary/{metric}"
+        return np.array([self.read(path, scenario, statistic=p, **at) for p in ("p5", "p50", "p95")])
 
-    def everywhere(self, name: str, **at: Any) -> Array:
-        """A number of the summary, as (scenario, site) even where the result lacks those dimensions."""
-        return self.read(f"summary/{name}", site=None, **at).reshape(len(self.every_case), -1)
+    def predictive(self, metric: str, scenario: Scenario, **at: Any) -> float:
+        return float(self.read(f"summary/{metric}_predictive", scenario, **at))
 
-    def leading(self, metric: str, case: Case, most: int) -> Array:
-        """The first draws, which are a fair sample of them all."""
-        return self.read(metric, case, sample=slice(most))
+    def mean_share(self, metric: str, scenario: Scenario, **at: Any) -> float:
+        """The mean of an index's F or R₀. One that has been rounded up to 1 is put back just below it."""
+        mean = float(self.read(f"summary/{INDICES[metric].index_of}", scenario, statistic="mean", **at))
+        return min(mean, 1 - 1e-16) if self.predictive(metric, scenario, **at) > -np.inf else mean
 
-    def timeline(self, most: int) -> Any:
+    def chance(self, target: str, scenario: Scenario, **at: Any) -> float:
+        """The share of the draws that meet a target."""
+        return float(self.read("summary/target_probability", scenario, target=target, **at))
+
+    def meets(self, metric: str, value: Any) -> Any:
+        target = self.targets[metric]
+        return value >= target if METRICS[metric].better == "higher" else value <= target
+
+    def all_sites(self, metric: str) -> Array:
+        """A predictive index, as (scenario, site) even where the result lacks those dimensions."""
+        return self.read(f"summary/{metric}_predictive", site=None).reshape(len(self.all_scenarios), -1)
+
+    def sorted_horizons(self, most: int) -> Any:
         """The positions of at most `most` horizons, in order of time. 0 is left out unless it is alone."""
         order = np.argsort(self.horizons)
         order = order[self.horizons[order] > 0] if self.horizons.any() else order
         return order[np.unique(np.linspace(len(order) - 1, 0, most).round().astype(int))]
 
-    def _cases(self, scenario: str | list[str] | None) -> list[Case]:
+    def _scenarios(self, scenario: str | list[str] | None) -> list[Scenario]:
         if scenario is None:
-            return self.every_case[:MOST_SCENARIOS]
-        known = {case.name: case for case in self.every_case if case.name}
+            return self.all_scenarios[:MOST_SCENARIOS]
+        known = {each.name: each for each in self.all_scenarios if each.name}
         names = scenario if isinstance(scenario, list | tuple) else [scenario]
         for name in names:
             if not isinstance(name, str) or name not in known:
@@ -121,8 +132,7 @@ class View:
 
     def _site(self, site: str | int | None) -> int:
         if site is None:
-            beta = self.everywhere("beta_predictive")[[case.position for case in self.cases]]
-            return int(beta.min(axis=0).argmin())
+            return int(self.read_each("summary/beta_predictive", site=None).min(axis=0).argmin())
         if isinstance(site, Integral) and 0 <= site < len(self.sites):
             return int(site)
         if site not in self.sites:

@@ -33,6 +33,10 @@ def number(value: float, digits: int = 2) -> str:
     return f"{factor}10{str(int(power)).translate(_RAISED)}"
 
 
+def as_given(value: float) -> str:
+    return f"{value:g}".replace("-", "−")
+
+
 def percent(share: float) -> str:
     if math.isnan(share):
         return "undefined"

@@ -9,57 +9,49 @@ from matplotlib.ticker import MaxNLocator
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError
-from uqctmc.report import drawing
-from uqctmc.report.drawing import (
-    GREY,
-    INK,
-    SHADE,
-    Key,
-    NothingToDraw,
-    Style,
-    finite,
-    frame,
-    index_label,
-    style,
-)
-from uqctmc.report.view import INDICES, Case, View
+from uqctmc.report.plots import drawing
+from uqctmc.report.plots.drawing import GREY, INK, SHADE, Key, NothingToDraw, Style, finite, frame, style
+from uqctmc.report.view import INDICES, Scenario, View
 from uqctmc.report.wording import label, years
 
-HISTOGRAM_DRAWS = 2**15
+HISTOGRAM_DRAWS = 2**15  # The first draws are a fair sample of them all.
 _MOST_HORIZONS = 40
 
 
 def over_time(view: View, ax: Axes, metric: str) -> list[Key]:
-    order = view.timeline(_MOST_HORIZONS)
-    spreads = np.array([view.spread(metric, case, horizon=None)[:, order] for case in view.cases])
+    order = view.sorted_horizons(_MOST_HORIZONS)
+    spreads = _over_horizons(view, metric, order)
     drawing.require_finite(spreads, metric)
     shown = np.append(spreads[np.isfinite(spreads)], view.targets.get(metric, []))
     margin = max(0.06 * np.ptp(shown), 0.05)
     ax.set_ylim(shown.min() - margin, shown.max() + margin)
-    for k, (case, spread) in enumerate(zip(view.cases, spreads, strict=True)):
-        _series(ax, view.horizons[order], spread, style(view, case), (k + 1) / (len(view.cases) + 1))
+    for k, (scenario, spread) in enumerate(zip(view.scenarios, spreads, strict=True)):
+        _series(ax, view.horizons[order], spread, style(view, scenario), (k + 1) / (len(view.scenarios) + 1))
     target = drawing.target_line(ax, view, metric, "y")
-    frame(ax, _time_axis(ax, view.horizons[order]), index_label(metric), INDICES[metric][1])
+    frame(ax, _time_axis(ax, view.horizons[order]), drawing.index_label(metric), drawing.index_title(metric))
     keys = drawing.scenario_keys(view, len(order) > 1, markers=True) + [drawing.BAND] * (view.draws > 1)
     keys += [key._replace(label=f"target at {years(view.horizons.max())}") for key in target]
     return keys + [Key("infinite medians are not shown")] * bool(np.isinf(spreads[:, 1]).any())
 
 
-def state_probability(view: View, ax: Axes, case: Case) -> list[Key]:
-    order, colours = view.timeline(_MOST_HORIZONS), drawing.state_colours(len(view.states))
-    every = np.array(
-        [view.spread("state_probability", shown, horizon=None)[:, order] for shown in view.cases]
-    )
+def state_probability(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
+    order, colours = view.sorted_horizons(_MOST_HORIZONS), drawing.state_colours(len(view.states))
+    every = _over_horizons(view, "state_probability", order)
     least = max(every[every > 0].min(), every[:, 1][every[:, 1] > 0].min(initial=1) / 10)
     drawing.log_axis(ax, "y", min(max(least / 1.5, 1e-12), 0.09), 1.5)
     for k, colour in enumerate(colours):
-        low, median, high = every[view.cases.index(case), :, :, k]
+        low, median, high = every[view.scenarios.index(scenario), :, :, k]
         ends = (low, high) if drawing.banded(view, k) else (median, median)
         spread = np.array([ends[0], drawing.positive(median), ends[1]])
         _series(ax, view.horizons[order], spread, Style(colour, "-", "o"), (k + 1) / (len(colours) + 1))
-    frame(ax, _time_axis(ax, view.horizons[order]), "Probability of the state (–)", label(case.name, 40))
+    frame(ax, _time_axis(ax, view.horizons[order]), "Probability of the state (–)", label(scenario.name, 40))
     keys = [Key(*pair, "-") for pair in zip(view.states, colours, strict=True)]
     return keys + [drawing.band_key(view)] * (view.draws > 1)
+
+
+def _over_horizons(view: View, metric: str, order: np.ndarray) -> Array:
+    """As (scenario, percentile, horizon, ...)."""
+    return np.array([view.percentiles(metric, shown, horizon=None)[:, order] for shown in view.scenarios])
 
 
 def _series(ax: Axes, time: Array, spread: Array, look: Style, place: float) -> None:
@@ -86,14 +78,14 @@ def _time_axis(ax: Axes, time: Array) -> str:
 
 
 def distribution(view: View, ax: Axes, metric: str) -> list[Key]:
-    draws = np.array([view.leading(metric, case, HISTOGRAM_DRAWS) for case in view.cases])
+    draws = view.read_each(metric, sample=slice(HISTOGRAM_DRAWS))
     drawing.require_finite(draws, metric)
     low, high = np.nanmin(finite(draws)), np.nanmax(finite(draws))
     if high - low < 1e-3:
         low, high = low - 0.5, high + 0.5
     edges = np.linspace(low, high, 1 + int(np.clip(math.sqrt(draws.shape[1]), 10, 48)))
-    for case, values in zip(view.cases, draws, strict=True):
-        colour, line, _ = style(view, case)
+    for scenario, values in zip(view.scenarios, draws, strict=True):
+        colour, line, _ = style(view, scenario)
         if (values == values[0]).all() and np.isfinite(values[0]):
             ax.axvline(values[0], color=colour, ls=line, lw=2)
             continue
@@ -105,8 +97,8 @@ def distribution(view: View, ax: Axes, metric: str) -> list[Key]:
     ax.update_datalim([(low, 0), (high, 0)])
     ax.autoscale_view()
     ax.set_ylim(0, None if ax.patches else 100)
-    frame(ax, index_label(metric), "Share of draws (%)", f"{INDICES[metric][1]} at {years(view.years)}")
-    return keys + _left_out(draws, INDICES[metric][0])
+    frame(ax, drawing.index_label(metric), "Share of draws (%)", drawing.index_title(metric, view))
+    return keys + _left_out(draws, INDICES[metric].symbol)
 
 
 def _left_out(draws: Array, what: str) -> list[Key]:
@@ -115,46 +107,48 @@ def _left_out(draws: Array, what: str) -> list[Key]:
 
 def scatter_draws(view: View) -> int:
     """How many draws of each scenario a scatter plot shows: a power of 2, where Sobol points are balanced."""
-    return min(view.draws, 2 ** int(math.log2(1024 / len(view.cases))))
+    return min(view.draws, 2 ** int(math.log2(1024 / len(view.scenarios))))
 
 
 def beta_rho(view: View, ax: Axes) -> list[Key]:
-    draws = np.array([[view.leading(m, case, scatter_draws(view)) for m in INDICES] for case in view.cases])
+    x, y = "beta", "rho"
+    draws = np.stack([view.read_each(metric, sample=slice(scatter_draws(view))) for metric in (x, y)], axis=1)
     if not np.isfinite(draws).all(axis=1).any():
         raise NothingToDraw("No draw has both a finite β and a finite ρ.")
-    for case, points in zip(view.cases, finite(draws), strict=True):
-        colour, _, marker = style(view, case)
+    for scenario, points in zip(view.scenarios, finite(draws), strict=True):
+        colour, _, marker = style(view, scenario)
         if view.draws > 1:
             ax.plot(*points, marker, color=colour, ms=2.8 if view.draws > 128 else 4, mew=0, alpha=0.45)
-        centre = finite([view.read(f"summary/{metric}_predictive", case) for metric in INDICES])
+        centre = finite([view.predictive(metric, scenario) for metric in (x, y)])
         ax.plot(*centre, marker, color=colour, ms=8, mec=INK, mew=1.3, zorder=3)
     drawing.widen(ax, 0.5)
     keys = drawing.scenario_keys(view, markers=True) + [Key("large marks: predictive")] * (view.draws > 1)
     if view.targets and view.years == view.horizons.max():
-        drawing.target_line(ax, view, "beta", "x")
-        drawing.target_line(ax, view, "rho", "y")
+        drawing.target_line(ax, view, x, "x")
+        drawing.target_line(ax, view, y, "y")
         (left, right), (bottom, top) = ax.set_xlim(ax.get_xlim()), ax.set_ylim(ax.get_ylim())
-        corner = view.targets.get("beta", left), view.targets.get("rho", bottom)
+        corner = view.targets.get(x, left), view.targets.get(y, bottom)
         ax.fill_between([corner[0], right], corner[1], top, color="#7a9a3a", alpha=0.1, lw=0, zorder=0)
         keys += [Key("targets met", "#7a9a3a", fill=0.2)]
-    frame(ax, index_label("beta"), index_label("rho"), f"At {years(view.years)}")
+    frame(ax, drawing.index_label(x), drawing.index_label(y), f"At {years(view.years)}")
     return keys + _left_out(draws, "β or ρ")
 
 
-def site_map(view: View, ax: Axes, case: Case, metric: str) -> list[Key]:
+def site_map(view: View, ax: Axes, scenario: Scenario, metric: str) -> list[Key]:
     if not view.sites:
         raise InputError('the result has no sites to map. Set site = "all" in [hazard].')
-    every = view.everywhere(f"{metric}_predictive")[[shown.position for shown in view.cases]]
-    values, lon, lat = every[view.cases.index(case)], view.read("lon", site=None), view.read("lat", site=None)
+    every = view.read_each(f"summary/{metric}_predictive", site=None)
+    values, symbol = every[view.scenarios.index(scenario)], INDICES[metric].symbol
+    lon, lat = view.read("lon", site=None), view.read("lat", site=None)
     drawing.require_finite(values, metric)
-    name = f"{'Predictive ' * (view.draws > 1)}{INDICES[metric][0]} at {years(view.years)} (–)"
+    name = f"{'Predictive ' * (view.draws > 1)}{symbol} at {years(view.years)} (–)"
     limits = np.nanmin(finite(every)), np.nanmax(finite(every))
     if not np.isfinite(lon + lat).all():
-        ax.plot(np.arange(len(values)), finite(values), "o", ms=3, color=style(view, case).colour)
+        ax.plot(np.arange(len(values)), finite(values), "o", ms=3, color=style(view, scenario).colour)
         ax.update_datalim([(0, limits[0]), (0, limits[1])])
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        frame(ax, "Site (row of the file, which gives no coordinates)", name, label(case.name, 40))
-        return _left_out(values, INDICES[metric][0])
+        frame(ax, "Site (row of the file, which gives no coordinates)", name, label(scenario.name, 40))
+        return _left_out(values, symbol)
 
     if np.ptp(lon % 360) < np.ptp(lon) - 1:  # The region straddles the date line.
         lon = lon % 360
@@ -168,7 +162,7 @@ def site_map(view: View, ax: Axes, case: Case, metric: str) -> list[Key]:
             lon[part], lat[part], size * area, values[part], marker=marker, norm=scale, cmap="viridis", lw=0
         )
         dots.set_rasterized(many)
-        keys += [Key(f"{INDICES[metric][0]} {text} its target", marker=marker)] * bool(missed.any())
+        keys += [Key(f"{symbol} {text} its target", marker=marker)] * bool(missed.any())
     if (lost := ~np.isfinite(values)).any():
         ax.scatter(lon[lost], lat[lost], area, GREY, marker="x", lw=0.8, rasterized=many)
         keys.append(Key("no finite value", marker="x"))
@@ -177,6 +171,6 @@ def site_map(view: View, ax: Axes, case: Case, metric: str) -> list[Key]:
     bar.outline.set_visible(False)  # type: ignore[operator]
     ax.margins(0.08)
     ax.set_aspect(1 / max(math.cos(math.radians(lat.mean())), 0.1), adjustable="datalim")
-    frame(ax, "Longitude (° east)", "Latitude (° north)", label(case.name, 40))
+    frame(ax, "Longitude (° east)", "Latitude (° north)", label(scenario.name, 40))
     ax.locator_params(axis="x", nbins=4)
     return keys

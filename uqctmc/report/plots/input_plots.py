@@ -5,28 +5,24 @@ from matplotlib.axes import Axes
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError
-from uqctmc.report import drawing
-from uqctmc.report.drawing import FAINT, GREY, INK, PLAIN, SHADE, Key, NothingToDraw, frame, positive
-from uqctmc.report.view import Case, View
+from uqctmc.report.plots import drawing
+from uqctmc.report.plots.drawing import FAINT, GREY, INK, PLAIN, SHADE, Key, NothingToDraw, frame, positive
+from uqctmc.report.view import Scenario, View
 from uqctmc.report.wording import label, number
 
 MOST_STATES = 8  # Whose rates fit on the diagram.
 
 
-def _alike(view: View, *names: str) -> bool:
-    """Whether the scenarios share these exhibits, so that one figure serves them all."""
-    arrays = [[view.read(f"exhibits/{name}", case) for case in view.cases] for name in names]
-    return all(np.array_equal(array, first, equal_nan=True) for first, *rest in arrays for array in rest)
+def distinct(view: View, *names: str) -> list[Scenario]:
+    """The scenarios that need a panel or a curve of their own: one, if all share these exhibits."""
+    arrays = [view.read_each(f"exhibits/{name}") for name in names]
+    alike = all(np.array_equal(array, first, equal_nan=True) for first, *rest in arrays for array in rest)
+    return view.scenarios[:1] if alike else view.scenarios
 
 
-def fragility_cases(view: View) -> list[Case]:
-    """The scenarios that need a panel of their own."""
+def fragility_scenarios(view: View) -> list[Scenario]:
     _intensities(view)
-    return view.cases[:1] if _alike(view, "fragility", "fragility_band") else view.cases
-
-
-def diagram_cases(view: View) -> list[Case]:
-    return view.cases[:1] if _alike(view, "central_rate") else view.cases
+    return distinct(view, "fragility", "fragility_band")
 
 
 def diagram_height(view: View) -> float:
@@ -36,9 +32,7 @@ def diagram_height(view: View) -> float:
 
 def _intensities(view: View) -> tuple[Array, str]:
     if "intensity" not in view.group("exhibits").variables:
-        raise InputError(
-            "the study gives its rates directly, so it has no hazard and no fragilities to plot."
-        )
+        raise InputError("the study gives its rates directly, so it has no hazard or fragilities to plot.")
     im = view.group("exhibits").variables["intensity"]
     name, unit = im.attrs["long_name"], im.attrs["units"]
     return im.values, f"{'Intensity' if name == 'intensity' else label(name, 30)} ({unit.replace('1', '–')})"
@@ -46,19 +40,18 @@ def _intensities(view: View) -> tuple[Array, str]:
 
 def hazard(view: View, ax: Axes) -> list[Key]:
     im, name = _intensities(view)
-    cases = view.cases[:1] if _alike(view, "hazard", "hazard_band") else view.cases
-    curves = positive(
-        [[view.read("exhibits/hazard", case), *view.read("exhibits/hazard_band", case)] for case in cases]
-    )
+    scenarios = distinct(view, "hazard", "hazard_band")
+    central, band = view.read_each("exhibits/hazard"), view.read_each("exhibits/hazard_band")
+    curves = positive(np.hstack([central[:, None], band])[: len(scenarios)])
     if not np.isfinite(curves).any():
         raise NothingToDraw("The hazard is 0 wherever the fragilities rise.")
-    for case, (central, low, high) in zip(cases, curves, strict=True):
-        colour, line = drawing.style(view, case)[:2] if len(cases) > 1 else (INK, "-")
+    for scenario, (central, low, high) in zip(scenarios, curves, strict=True):
+        colour, line = drawing.style(view, scenario)[:2] if len(scenarios) > 1 else (INK, "-")
         ax.fill_between(im, low, high, color=colour, alpha=SHADE, lw=0)
         ax.plot(im, central, color=colour, ls=line, lw=1.6)
-    keys = drawing.scenario_keys(view, lines=True) if len(cases) > 1 else []
+    keys = drawing.scenario_keys(view, lines=True) if len(scenarios) > 1 else []
     keys += [drawing.BAND] * bool((curves[:, 1] < curves[:, 2]).any())
-    for level in view.read("exhibits/hazard_levels", cases[0]):
+    for level in view.read("exhibits/hazard_levels", scenarios[0]):
         if im[0] < level < im[-1]:
             ax.axvline(level, color=GREY, ls=":", lw=1.2)
             beyond = ", then extrapolated" * int(view.group("exhibits").attrs["extrapolate"])
@@ -70,9 +63,10 @@ def hazard(view: View, ax: Axes) -> list[Key]:
     return keys
 
 
-def fragility(view: View, ax: Axes, case: Case) -> list[Key]:
+def fragility(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
     im, name = _intensities(view)
-    curves, (low, high) = view.read("exhibits/fragility", case), view.read("exhibits/fragility_band", case)
+    curves = view.read("exhibits/fragility", scenario)
+    low, high = view.read("exhibits/fragility_band", scenario)
     colours, keys, weakened = drawing.state_colours(len(view.states)), [], False
     for j in np.flatnonzero(np.isfinite(curves).any(axis=(0, 2))).tolist():
         if drawing.banded(view, j):
@@ -85,22 +79,21 @@ def fragility(view: View, ax: Axes, case: Case) -> list[Key]:
                 weakened = True
     drawing.log_axis(ax, "x", im[0], im[-1])
     ax.set_ylim(0, 1.02)
-    title = "Fragility" if len(fragility_cases(view)) == 1 else f"Fragility: {label(case.name, 30)}"
+    title = "Fragility" if len(fragility_scenarios(view)) == 1 else f"Fragility: {label(scenario.name, 30)}"
     frame(ax, name, "Probability of this state or worse (–)", title)
     keys += [Key("from a damaged state", line="--")] * weakened
     return keys + [drawing.band_key(view)] * bool((low < high).any())
 
 
-def state_diagram(view: View, ax: Axes, case: Case) -> list[Key]:
+def state_diagram(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
     """States run down the middle, with damage on the right and repair on the left.
 
     An arc's width grows with the states that it skips, so no two arcs have their tips, and labels, together.
     """
-    rates, n = view.read("exhibits/central_rate", case), len(view.states)
+    rates, n = view.read("exhibits/central_rate", scenario), len(view.states)
     colours, box = drawing.state_colours(n), 0.16
     turn = np.linspace(0, np.pi, 33)
-    every = np.max([view.read("exhibits/central_rate", shown) for shown in view.cases], axis=0)
-    pairs = np.argwhere(every > 0)
+    pairs = np.argwhere(view.read_each("exhibits/central_rate").max(axis=0) > 0)
     skips = pairs[:, 1] - pairs[:, 0]
     down, up = skips.max(initial=1), -skips.min(initial=-1)
     left = box + 0.12 + 0.18 * up / (up + down)
@@ -128,5 +121,5 @@ def state_diagram(view: View, ax: Axes, case: Case) -> list[Key]:
         ax.text(place, n - 0.55, f"{text} (per year)", ha="center", va="top", size="small", color=GREY)
     ax.set(xlim=(-left, right), ylim=(n - 0.55 + 0.06 * n, -0.4), xticks=[], yticks=[])
     ax.set_axis_off()
-    drawing.heading(ax, "" if len(diagram_cases(view)) < len(view.cases) else label(case.name, 40))
+    drawing.heading(ax, label(scenario.name, 40) if distinct(view, "central_rate") == view.scenarios else "")
     return []

@@ -11,13 +11,15 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from uqctmc.errors import InputError
-from uqctmc.report.drawing import GREY, PLAIN, Key, NothingToDraw, heading
+from uqctmc.report.plots.drawing import GREY, PLAIN, Key, NothingToDraw, heading
 from uqctmc.report.wording import label
 
 Panel = Callable[[Axes], list[Key]]
 
 
-def compose(panels: Sequence[Panel], ax: Axes | None, note: str, height: float, gap: float) -> Axes:
+def compose(
+    panels: Sequence[Panel], ax: Axes | None, note: str, height: float = 3.6, gap: float = 0.22
+) -> Axes:
     """A new figure's panels are `height` inches tall. `gap` parts panels, as a share of their width."""
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"`ax` is a {type(ax).__name__}. Give one Matplotlib Axes, or leave it out.")

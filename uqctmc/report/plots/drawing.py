@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from uqctmc.arrays import Array
-from uqctmc.report.view import INDICES, Case, View
-from uqctmc.report.wording import number
+from uqctmc.report.view import INDICES, Scenario, View
+from uqctmc.report.wording import number, years
 
 INK, GREY, FAINT = "#1f2933", "#66727f", "#e4e8ec"
 SHADE, PALE = 0.16, 0.3  # The opacity of a band, and of a pale bar or key.
@@ -43,15 +43,15 @@ class Style(NamedTuple):
     marker: str
 
 
-def style(view: View, case: Case) -> Style:
+def style(view: View, scenario: Scenario) -> Style:
     """A scenario's look, which it keeps when drawn alone. Dashes show a line that lies over another."""
-    k = case.position if len(view.every_case) <= len(_COLOURS) else view.cases.index(case)
+    k = scenario.position if len(view.all_scenarios) <= len(_COLOURS) else view.scenarios.index(scenario)
     return Style(_COLOURS[k], ("-", "--", ":")[k % 3], _MARKERS[k])
 
 
 def scenario_keys(view: View, lines: bool = False, markers: bool = False) -> list[Key]:
     """With neither lines nor markers, each key is a patch of colour."""
-    styles = ((case.name, *style(view, case)) for case in view.cases if case.name)
+    styles = ((scenario.name, *style(view, scenario)) for scenario in view.scenarios if scenario.name)
     return [
         Key(name, colour, line * lines, marker * markers, fill=float(not (lines or markers)))
         for name, colour, line, marker in styles
@@ -74,8 +74,12 @@ def band_key(view: View) -> Key:
 
 
 def index_label(metric: str) -> str:
-    symbol, name = INDICES[metric]
-    return f"{name} index {symbol} (–)"
+    return f"{INDICES[metric].long_name.capitalize()} (–)"
+
+
+def index_title(metric: str, view: View | None = None) -> str:
+    """Such as "Reliability", with the horizon of `view`."""
+    return index_label(metric).split()[0] + (f" at {years(view.years)}" if view else "")
 
 
 def finite(values: Any) -> Array:
@@ -90,7 +94,7 @@ def positive(values: Any) -> Array:
 
 def require_finite(values: Any, metric: str) -> None:
     if not np.isfinite(values).any():
-        raise NothingToDraw(f"{INDICES[metric][0]} has no finite value to draw.")
+        raise NothingToDraw(f"{INDICES[metric].symbol} has no finite value to draw.")
 
 
 def widen(ax: Axes, span: float = 0.002) -> None:

@@ -1,5 +1,6 @@
 """Figures of the analyses: sensitivity, surrogates, simulated paths, and convergence."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,28 +8,17 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from uqctmc.arrays import Array
-from uqctmc.report import drawing
-from uqctmc.report.drawing import (
-    FAINT,
-    INK,
-    PALE,
-    PLAIN,
-    SHADE,
-    Key,
-    NothingToDraw,
-    finite,
-    frame,
-    style,
-)
-from uqctmc.report.view import INDICES, SHARES, Case, View
-from uqctmc.report.wording import label, years
+from uqctmc.report.plots import drawing
+from uqctmc.report.plots.drawing import FAINT, INK, PALE, PLAIN, Key, NothingToDraw, finite, frame, style
+from uqctmc.report.view import INDICES, Scenario, View
+from uqctmc.report.wording import label
 
 CONVERGENCE_DRAWS = 2**17
 MOST_FACTORS = 8
 _MOST_POINTS = 256
 
 
-class Influence(NamedTuple):
+class SobolIndices(NamedTuple):
     """Sobol indices, each (factor,). Those of a surrogate have no limits."""
 
     first: Array
@@ -37,34 +27,30 @@ class Influence(NamedTuple):
     high: Array
 
 
-def sobol_group(view: View) -> str:
-    return "surrogate" if view.has("surrogate") and not view.has("sobol") else "sobol"
-
-
-def influence(view: View, case: Case, metric: str) -> Influence:
-    group = sobol_group(view)
+def sobol_indices(view: View, scenario: Scenario, metric: str) -> SobolIndices:
+    group = view.sobol_group
     ends = ("_low", "_high") if group == "sobol" else ("", "")
     names = ("first_order", "total_order", *(f"total_order{end}" for end in ends))
-    return Influence(*(view.read(f"{group}/{name}", case, metric=metric) for name in names))
+    return SobolIndices(*(view.read(f"{group}/{name}", scenario, metric=metric) for name in names))
 
 
 def sobol_height(view: View) -> float:
     """In inches."""
-    factors = min(len(view.labels("factor", sobol_group(view))), MOST_FACTORS)
-    return max(2.4, 0.9 + factors * max(0.36, 0.11 * len(view.cases)))
+    factors = min(len(view.labels("factor", view.sobol_group)), MOST_FACTORS)
+    return max(2.4, 0.9 + factors * max(0.36, 0.11 * len(view.scenarios)))
 
 
 def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
-    found = [influence(view, case, metric) for case in view.cases]
-    group, totals = sobol_group(view), np.array([indices.total for indices in found])
+    found = [sobol_indices(view, scenario, metric) for scenario in view.scenarios]
+    group, symbol, totals = view.sobol_group, INDICES[metric].symbol, np.array([i.total for i in found])
     if not np.isfinite(totals).any():
-        reason = view.read(f"{group}/reason", view.cases[0], metric=metric)
-        raise NothingToDraw(f"{INDICES[metric][0]} has no Sobol indices, because {reason}.")
+        reason = view.read(f"{group}/reason", view.scenarios[0], metric=metric)
+        raise NothingToDraw(f"{symbol} has no Sobol indices, because {reason}.")
     order = np.argsort(-np.nan_to_num(totals).max(axis=0), kind="stable")[:MOST_FACTORS]
     height = min(0.76 / len(found), 0.12 * len(order))
-    for k, (case, indices) in enumerate(zip(view.cases, found, strict=True)):
+    for k, (scenario, indices) in enumerate(zip(view.scenarios, found, strict=True)):
         first, total, low, high = (values[order] for values in indices)
-        y, colour = np.arange(len(order)) + (k - (len(found) - 1) / 2) * height, style(view, case).colour
+        y, colour = np.arange(len(order)) + (k - (len(found) - 1) / 2) * height, style(view, scenario).colour
         ax.barh(y, np.nan_to_num(total), 0.9 * height, color=colour, alpha=PALE, lw=0)
         ax.barh(y, np.nan_to_num(first), 0.9 * height, color=colour, lw=0)
         if group == "sobol":
@@ -72,8 +58,7 @@ def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
     names = view.labels("factor", group)
     ax.set_yticks(range(len(order)), [label(names[k], 18, 2) for k in order], **PLAIN)
     ax.set(xlim=(0, max(1, 1.02 * np.nanmax([i.high for i in found]))), ylim=(len(order) - 0.5, -0.5))
-    symbol, name = INDICES[metric]
-    frame(ax, f"Share of the variance of {symbol} (–)", "", f"{name} at {years(view.years)}", grid="x")
+    frame(ax, f"Share of the variance of {symbol} (–)", "", drawing.index_title(metric, view), grid="x")
     keys = [*drawing.scenario_keys(view), Key("first order", fill=1), Key("total", fill=PALE)]
     keys += [Key("95% limits of the total", INK, "-")] * (group == "sobol")
     return keys + [Key(f"the {len(order)} leading factors of {len(names)}")] * (len(names) > len(order))
@@ -86,51 +71,45 @@ def _whiskers(ax: Axes, x: Array, y: Array, **options: object) -> None:
 
 
 def surrogate(view: View, ax: Axes, metric: str) -> list[Key]:
-    shown = slice(_MOST_POINTS // len(view.cases))
-    routes = ("exact", "chaos", "spectral")
-    points = finite(
-        [
-            [view.read(f"surrogate/{r}", case, metric=metric, point=shown) for r in routes]
-            for case in view.cases
-        ]
-    )
+    shown, symbol = slice(_MOST_POINTS // len(view.scenarios)), INDICES[metric].symbol
+    read = partial(view.read_each, metric=metric, point=shown)
+    points = finite(np.stack([read(f"surrogate/{way}") for way in ("exact", "chaos", "spectral")], axis=1))
     if not np.isfinite(points[:, :1] + points[:, 1:]).any():
-        raise NothingToDraw(f"{INDICES[metric][0]} has no finite approximation to draw.")
-    for case, (exact, chaos, spectral) in zip(view.cases, points, strict=True):
-        colour = style(view, case).colour
+        raise NothingToDraw(f"{symbol} has no finite approximation to draw.")
+    for scenario, (exact, chaos, spectral) in zip(view.scenarios, points, strict=True):
+        colour = style(view, scenario).colour
         ax.plot(exact, spectral - exact, "x", color=colour, ms=4, mew=0.6, alpha=0.8)
         ax.plot(exact, chaos - exact, "o", color=colour, ms=2.5, mew=0)
     ax.axhline(0, color=INK, lw=0.8)
     drawing.widen(ax)
-    symbol, name = INDICES[metric]
-    frame(ax, f"Exact {symbol} (–)", f"Approximate − exact {symbol} (–)", f"{name} at {years(view.years)}")
+    frame(ax, f"Exact {symbol} (–)", f"Approximate − exact {symbol} (–)", drawing.index_title(metric, view))
     keys = [Key("polynomial chaos", marker="o"), Key("spectral", marker="x")]
     return drawing.scenario_keys(view) + keys
 
 
 def validation(view: View, ax: Axes, metric: str) -> list[Key]:
-    keys, names = [], ("exact", "simulated", "accepted_low", "accepted_high", "outcome")
-    for case in view.cases:
-        *values, outcome = (view.read(f"validation/{n}", case, metric=metric, horizon=None) for n in names)
+    paths = [f"validation/{n}" for n in ("exact", "simulated", "accepted_low", "accepted_high", "outcome")]
+    keys, symbol = [], INDICES[metric].symbol
+    for scenario in view.scenarios:
+        *values, outcome = (view.read(path, scenario, metric=metric, horizon=None) for path in paths)
         exact, *others = finite(np.reshape(values, (4, -1)))
         error, low, high = np.array(others) - exact
-        wrong, colour = outcome.ravel() == "disagrees", style(view, case).colour
+        wrong, colour = outcome.ravel() == "disagrees", style(view, scenario).colour
         usable = np.flatnonzero(np.isfinite(error) & (outcome.ravel() == "agrees"))
-        right = usable[:: 1 + len(usable) * len(view.cases) // _MOST_POINTS]
+        right = usable[:: 1 + len(usable) * len(view.scenarios) // _MOST_POINTS]
         wrong = np.flatnonzero(wrong & np.isfinite(error))[:_MOST_POINTS]
         if len(shown := np.concatenate([right, wrong])):
             bars = np.array([exact, exact])[:, shown], np.array([low, high])[:, shown]
             _whiskers(ax, *bars, color=colour, lw=1, alpha=0.4)
-            ax.plot(exact[right], error[right], style(view, case).marker, color=colour, ms=3.2, mew=0)
+            ax.plot(exact[right], error[right], style(view, scenario).marker, color=colour, ms=3.2, mew=0)
             ax.plot(exact[wrong], error[wrong], "x", color=INK, ms=7, mew=1.5)
         keys += [Key("disagrees", INK, marker="x")] * bool(len(wrong))
         keys += [Key("unresolved comparisons are not shown")] * ("unresolved" in outcome)
-    symbol, name = INDICES[metric]
     if not ax.lines:
         raise NothingToDraw(f"The simulated paths resolve no finite value of {symbol}.")
     ax.axhline(0, color=INK, lw=0.8)
     drawing.widen(ax)
-    frame(ax, f"Exact {symbol} (–)", f"Simulated − exact {symbol} (–)", name)
+    frame(ax, f"Exact {symbol} (–)", f"Simulated − exact {symbol} (–)", drawing.index_title(metric))
     return [*drawing.scenario_keys(view, markers=True), Key("range that the paths allow", line="-"), *keys]
 
 
@@ -148,10 +127,8 @@ def sample_paths(view: View, ax: Axes) -> list[Key]:
         _whiskers(ax, *spans, color=colours[k], lw=4.5, solid_capstyle="butt")
         marker, here = "x" if k == len(colours) - 1 else "o" * bool(k), entered & (state == k)
         if marker:
-            size = 6 if marker == "x" else 4
-            ax.plot(
-                time[here], lane[here], marker, color=colours[k], ms=size, mew=1.5 * (size == 6), zorder=3
-            )
+            size, edge = (6, 1.5) if marker == "x" else (4, 0)
+            ax.plot(time[here], lane[here], marker, color=colours[k], ms=size, mew=edge, zorder=3)
         keys.append(Key(view.states[k], colours[k], marker=marker, fill=float(not k)))
     cut = np.isfinite(time[:, -1]) & (time[:, -1] < view.horizons.max()) & (state[:, -1] < len(colours) - 1)
     keys += [Key("paths with many events are cut short")] * bool(cut.any())
@@ -161,32 +138,32 @@ def sample_paths(view: View, ax: Axes) -> list[Key]:
     return keys
 
 
-def sampling_error(view: View, case: Case, metric: str) -> float:
+def sampling_error(view: View, scenario: Scenario, metric: str) -> float:
     """The 95% error that the predictive index would have from independent draws, to first order."""
-    error = view.read(f"summary/{SHARES[metric]}", case, statistic="mean_standard_error")
-    final = view.read(f"summary/{metric}_predictive", case)
+    error = view.read(f"summary/{INDICES[metric].index_of}", scenario, statistic="mean_standard_error")
+    final = view.predictive(metric, scenario)
     with np.errstate(all="ignore"):
-        return float(1.96 * error * np.sqrt(2 * np.pi) * np.exp(final**2 / 2))
+        return float(1.96 * error * np.sqrt(2 * np.pi) * np.exp(final * final / 2))
 
 
 def convergence(view: View, ax: Axes, metric: str) -> list[Key]:
     if view.draws < 4:
         raise NothingToDraw("There are too few draws to show convergence.")
-    read = min(view.draws, CONVERGENCE_DRAWS)
+    read, opacity = min(view.draws, CONVERGENCE_DRAWS), drawing.SHADE / len(view.scenarios) ** 0.5
+    symbol, share = INDICES[metric].symbol, str(INDICES[metric].index_of)
     counts = np.unique(np.geomspace(min(16, read // 2), read, 60).round().astype(int))
-    for case in view.cases:
-        final = view.read(f"summary/{metric}_predictive", case)
+    for scenario in view.scenarios:
+        final = view.predictive(metric, scenario)
         if not (np.isfinite(final) and final > -7):  # Below that, a mean this near to 1 has lost its digits.
             continue
-        running = np.cumsum(view.leading(SHARES[metric], case, read))[counts - 1] / counts
-        draws, (colour, line, _) = np.append(counts, view.draws), style(view, case)
-        band = finite(sampling_error(view, case, metric) * np.sqrt(view.draws / draws))
-        ax.fill_between(draws, -band, band, color=colour, alpha=SHADE / len(view.cases) ** 0.5, lw=0)
+        running = np.cumsum(view.read(share, scenario, sample=slice(read)))[counts - 1] / counts
+        draws, (colour, line, _) = np.append(counts, view.draws), style(view, scenario)
+        band = finite(sampling_error(view, scenario, metric) * np.sqrt(view.draws / draws))
+        ax.fill_between(draws, -band, band, color=colour, alpha=opacity, lw=0)
         ax.plot(draws, finite(np.append(-ndtri(running) - final, 0)), color=colour, ls=line, lw=1.3)
-    symbol, name = INDICES[metric]
     if not ax.lines:
         raise NothingToDraw(f"The predictive {symbol} is too extreme to follow from draw to draw.")
     drawing.widen(ax)
     drawing.log_axis(ax, "x", counts[0], view.draws)
-    frame(ax, "Draws (number)", f"Predictive {symbol} − final value (–)", f"{name} at {years(view.years)}")
+    frame(ax, "Draws (number)", f"Predictive {symbol} − final value (–)", drawing.index_title(metric, view))
     return [*drawing.scenario_keys(view, lines=True), Key("95% error band", fill=PALE)]

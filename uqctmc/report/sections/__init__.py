@@ -1,0 +1,30 @@
+"""The section of the report for each group of the result. A new group adds a module and a line here.
+
+A module imports its plots inside `page`, so that the terminal does not wait for Matplotlib.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from uqctmc.report.blocks import Block, TextTable
+from uqctmc.report.sections import exhibits, sobol, summary, surrogate, validation
+from uqctmc.report.view import View
+
+
+class Section(NamedTuple):
+    """It is shown if the result has its group, and it yields anything."""
+
+    group: str
+    heading: str  # {at_site} names the site that is shown, in a study that has several.
+    page: Callable[[View], Iterable[Block]]
+    terminal: Callable[[View], Iterable[TextTable | str]] = lambda _: ()
+
+
+SECTIONS = [
+    Section("summary", "Sites", summary.sites),
+    Section("summary", "Results{at_site}", summary.page, summary.terminal),
+    Section("sobol", "Sensitivity{at_site}", sobol.page, sobol.terminal),
+    Section("exhibits", "Model{at_site}", exhibits.page),
+    Section("surrogate", "Surrogates{at_site}", surrogate.page, surrogate.terminal),
+    Section("validation", "Validation", validation.page, validation.terminal),
+]
