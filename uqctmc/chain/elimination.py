@@ -1,6 +1,12 @@
-"""Reachability and linear solves on a chain's standing states, without a subtraction."""
+"""Reachability and linear solves on a chain's standing states, without a subtraction.
+
+The elimination is that of Grassmann, Taksar and Heyman (1985), doi:10.1287/opre.33.5.1107.
+"""
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from uqctmc.arrays import Array
 from uqctmc.kernels import lanes
@@ -8,22 +14,28 @@ from uqctmc.kernels.jit import kernel, subroutine
 from uqctmc.kernels.lanes import WIDTH, Blocks, any_lane, as_lanes, spread, where
 
 
-def reach_and_mean_time(rates: Array, initial: Array) -> tuple[Array, Array]:
-    """Which standing states can be reached (1 or 0), and the mean time to collapse, of padded chains."""
+class Chains(NamedTuple):
+    """Chains with constant rates, padded to whole blocks of draws."""
+
+    rates: Array  # (state, state, draw)
+    initial: Array  # (state, draw)
+    reached: Array  # (standing state, draw): 1 if the state can be reached, and 0 if not.
+    mean_time: Array  # (draw,), to collapse.
+
+
+def padded_chains(rates: Array, initial: Array) -> Chains:
+    """The chains with these `rates` (n, n, draw), which all start from `initial` (n,)."""
     m, draws = len(rates) - 1, rates.shape[2]
-    reached, mean_time = lanes.empty(m, draws), lanes.empty(draws)
-    work = lanes.empty(m, m * WIDTH), lanes.empty(2, m * WIDTH)
-    _reach_and_mean_time(rates, initial, *work, reached, mean_time)
-    return reached, mean_time
+    start = lanes.padded(np.broadcast_to(initial[:, None], (m + 1, draws)))
+    chains = Chains(lanes.padded(rates), start, lanes.empty(m, draws), lanes.empty(draws))
+    _reach_and_mean_time(chains, (lanes.empty(m, m * WIDTH), *lanes.empty(2, m * WIDTH)))
+    return chains
 
 
 @kernel
-def _reach_and_mean_time(
-    rates_: Array, initial_: Array, matrix_: Array, vectors_: Array, reached_: Array, mean_time_: Array
-) -> None:
-    rates, initial, reached = as_lanes(rates_), as_lanes(initial_), as_lanes(reached_)
-    LU, vectors, mean_time = as_lanes(matrix_), as_lanes(vectors_), as_lanes(mean_time_)
-    killing, time = vectors[0], vectors[1]
+def _reach_and_mean_time(chains: Chains, work: tuple[Array, ...]) -> None:
+    rates, initial, reached, mean_time = as_lanes(chains)
+    LU, killing, time = as_lanes(work)
     m = len(LU)
     for block in range(rates.shape[2]):
         for i in range(m):

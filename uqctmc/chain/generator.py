@@ -102,8 +102,30 @@ def _unnamed(count: int) -> tuple[str, ...]:
 def three_state(alpha: Any, gamma: Any, epsilon: Any, *, mu: Any = 1) -> xr.DataArray:
     """The generator Q of the undamaged, damaged and collapsed chain, from its dimensionless form.
 
-    With the repair rate μ = `mu`, the damage rates are λ₀₁ = α μ, λ₀₂ = γ μ and λ₁₂ = ε λ₀₁.
-    Each argument is a number, an array or a DataArray. DataArrays broadcast by dimension name.
+    Parameters
+    ----------
+    alpha, gamma : number, array or DataArray
+        The rates from undamaged to damaged and to collapsed, over the repair rate: λ₀₁ = α μ and λ₀₂ = γ μ.
+    epsilon : number, array or DataArray
+        The rate from damaged to collapsed, over that from undamaged to damaged: λ₁₂ = ε λ₀₁.
+    mu : number, array or DataArray
+        The repair rate μ, per year.
+
+    Returns
+    -------
+    DataArray
+        Q, with the dimensions of the arguments and then `from_state` and `to_state`. DataArrays broadcast
+        by dimension name, and plain arrays as in NumPy.
+
+    References
+    ----------
+    .. [1] Nardin, Marelli, Sudret and Broccardo (2026), which defines α, γ and ε.
+
+    Examples
+    --------
+    >>> import uqctmc
+    >>> uqctmc.three_state(0.25, 0.125, 0.5, mu=2).values.tolist()
+    [[-0.75, 0.5, 0.25], [2.0, -2.25, 0.25], [0.0, 0.0, 0.0]]
     """
     values, batch = broadcast({"alpha": alpha, "gamma": gamma, "epsilon": epsilon, "mu": mu})
     batch = batch.avoiding(RATE.dims)

@@ -1,4 +1,8 @@
-"""A batch of chains under their true laws: timed repairs, and rates that change with time."""
+"""A batch of chains under their true laws: timed repairs, and rates that change with time.
+
+With a timed repair the process is semi-Markov. Its paths are the aleatory uncertainty, and the draws of
+the batch are the epistemic one.
+"""
 
 import math
 from dataclasses import dataclass

@@ -49,13 +49,13 @@ def solve_process(
         for name, metric in METRICS.items()
         if spectral or name not in SPECTRAL
     }
-    steady = _steady(process)
-    for part in np.flatnonzero(steady), np.flatnonzero(~steady):
+    homogeneous = _time_homogeneous(process)
+    for part in np.flatnonzero(homogeneous), np.flatnonzero(~homogeneous):
         if part.size:
             some = process.take(part)
             found = (
-                _solve_steady(some, horizons, initial, spectral)
-                if steady[part[0]]
+                _solve_homogeneous(some, horizons, initial, spectral)
+                if homogeneous[part[0]]
                 else stepped_metrics(some, horizons, initial)
             )
             for name, values in found.items():
@@ -63,14 +63,14 @@ def solve_process(
     return metrics
 
 
-def _steady(process: Process) -> NDArray[np.bool_]:
+def _time_homogeneous(process: Process) -> NDArray[np.bool_]:
     """Which draws have rates that never change, and no timed repair that never ends."""
     if process.schedule is None:
         return np.ones(process.rates.shape[2], bool)
     return process.schedule.flat() & ((process.schedule.repair[0] > 0) | (not process.timed_repairs))
 
 
-def _solve_steady(process: Process, horizons: Array, initial: Array, spectral: bool) -> dict[str, Array]:
+def _solve_homogeneous(process: Process, horizons: Array, initial: Array, spectral: bool) -> dict[str, Array]:
     if process.schedule is not None:
         process = _without_schedule(process, process.schedule)
     if not process.timed_repairs:
@@ -98,7 +98,7 @@ def undefined_reasons(process: Process) -> dict[str, str]:
     )
     if process.timed_repairs:
         reasons |= {"sigma1": _IN_TAIL, "sigma2": _PHASES}
-    if not _steady(process).all():
+    if not _time_homogeneous(process).all():
         reasons |= dict.fromkeys(SPECTRAL, _CHANGING)
     elif process.schedule is not None:  # Other draws' rates may change.
         reasons["sigma1"] = f"{_CHANGING}; {_IN_TAIL}" if process.timed_repairs else _CHANGING
@@ -115,7 +115,7 @@ def cautions(process: Process, initial: Array, beta: Array, rho: Array) -> list[
             "quick repairs of a lognormal law, which are only roughly represented: read them as far below 0, "
             "without trusting their digits."
         )
-    if process.schedule is not None and process.schedule.rough().any():
+    if process.schedule is not None and process.schedule.has_kinks().any():
         lines.append(
             "Damage rates have kinks or jumps as [timeline] `capacity` changes, so the error may pass 0.01%. "
             "Lognormal fragilities with the exact integration give smooth rates."

@@ -2,6 +2,8 @@
 
 A damage rate at time t is hazard(t) × (1 + factor (1 + t/c)^−p) × its value at capacity(t), and a repair
 runs at the speed repair(t). The three timeline factors are linear between the years, and constant outside.
+The factor for aftershocks is the modified Omori law of Utsu (1961), A statistical study on the occurrence of
+aftershocks.
 """
 
 import math
@@ -47,7 +49,7 @@ class Schedule(NamedTuple):
         factors = np.array([self.hazard, self.capacity, self.repair])
         return (factors == factors[:, :1]).all(axis=(0, 1)) & (self.omori[0] * self.omori[2] == 0)
 
-    def rough(self) -> NDArray[np.bool_]:
+    def has_kinks(self) -> NDArray[np.bool_]:
         """Which draws have damage rates with kinks or jumps in capacity, so that their table is full."""
         return self.nodes[1] == _MOST_NODES
 
@@ -91,20 +93,12 @@ def make_schedule(
     nodes, table = np.zeros((2, draws), np.int64), np.zeros((0, 0, 0))
     if damage is not None:
         nodes, table = _tabulate(damage, span)
-    return Schedule(
-        knots,
-        full(hazard, len(knots)),
-        capacities,
-        full(repair, len(knots)),
-        full(omori, 3),
-        span,
-        nodes,
-        table,
-    )
+    hazards, speeds = full(hazard, len(knots)), full(repair, len(knots))
+    return Schedule(knots, hazards, capacities, speeds, full(omori, 3), span, nodes, table)
 
 
 def _tabulate(damage: Callable[[Array], Array], span: Array) -> tuple[NDArray[np.int64], Array]:
-    """Halve each draw's spacing until its table foretells the rates at the new nodes."""
+    """Halve each draw's spacing until its table predicts the rates at the new nodes."""
 
     def logarithms(places: Array, draws: NDArray[np.int64]) -> Array:
         rates = np.array([damage(np.exp(span[0] + x * (span[1] - span[0])))[..., draws] for x in places])
@@ -120,18 +114,18 @@ def _tabulate(damage: Callable[[Array], Array], span: Array) -> tuple[NDArray[np
         count = 2 * len(table) - 1
         found = logarithms(np.linspace(0, 1, count)[1::2], draws)
         with np.errstate(invalid="ignore"):
-            foretold = np.abs(_halfway(table) - found) < _TABLE_TOLERANCE
+            predicted = np.abs(_cubic_midpoints(table) - found) < _TABLE_TOLERANCE
         negligible = np.max([table[:-1], found, table[1:]], axis=0) < math.log(1e-30)
-        rough = ~(foretold | negligible).all(axis=(0, 1, 2)) & (count < _MOST_NODES)
+        too_coarse = ~(predicted | negligible).all(axis=(0, 1, 2)) & (count < _MOST_NODES)
         table = np.insert(table, range(1, len(table)), found, axis=0)
-        done = draws[~rough]
+        done = draws[~too_coarse]
         nodes[0, done], nodes[1, done] = stored + count * np.arange(done.size), count
-        runs.append(np.moveaxis(table[..., ~rough], -1, 0).reshape(-1, *table.shape[1:3]))
-        draws, table, stored = draws[rough], table[..., rough], stored + count * done.size
+        runs.append(np.moveaxis(table[..., ~too_coarse], -1, 0).reshape(-1, *table.shape[1:3]))
+        draws, table, stored = draws[too_coarse], table[..., too_coarse], stored + count * done.size
     return nodes, np.ascontiguousarray(np.concatenate(runs))
 
 
-def _halfway(y: Array) -> Array:
+def _cubic_midpoints(y: Array) -> Array:
     """Cubic interpolation half way between neighbours along the first axis."""
     first, last = (5 * z[:1] + 15 * z[1:2] - 5 * z[2:3] + z[3:4] for z in (y, y[::-1]))
     return np.concatenate([first, 9 * (y[1:-2] + y[2:-1]) - y[:-3] - y[3:], last]) / 16
@@ -160,7 +154,7 @@ def _linear(years: Array, factor: Array, draw: int, time: float) -> float:
 
 
 @subroutine
-def _aftershocks(omori: Array, draw: int, time: float) -> float:
+def _omori_factor(omori: Array, draw: int, time: float) -> float:
     if omori[0, draw] == 0:
         return 1.0
     return 1 + omori[0, draw] * math.exp(-omori[2, draw] * math.log(1 + time / omori[1, draw]))
@@ -190,7 +184,7 @@ def _exceedance(table: Array, node: int, x: float, i: int, j: int) -> float:
 def damage_rates(schedule: Schedule, rates: Array, draw: int, time: float, out: Array) -> None:
     """Set out[i, j], for j > i, to the draw's damage rates at `time`. `rates` is the process's."""
     states = len(rates)
-    factor = _linear(schedule.years, schedule.hazard, draw, time) * _aftershocks(schedule.omori, draw, time)
+    factor = _linear(schedule.years, schedule.hazard, draw, time) * _omori_factor(schedule.omori, draw, time)
     if schedule.nodes[1, draw] == 0:
         for i in range(states - 1):
             for j in range(i + 1, states):

@@ -10,10 +10,9 @@ from scipy.special import ndtri_exp
 
 from uqctmc.arrays import Array
 from uqctmc.chain import spectrum
-from uqctmc.chain.elimination import reach_and_mean_time
+from uqctmc.chain.elimination import padded_chains
 from uqctmc.chain.generator import checked_horizons, checked_initial, checked_rates
 from uqctmc.chain.transient import transient
-from uqctmc.kernels import lanes
 from uqctmc.kernels.special import normal_quantile
 
 
@@ -38,6 +37,24 @@ def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = Tru
         With π(t) = p₀ exp(Qt): the probability of collapse F, β = −Φ⁻¹(F), the share R₀ of [0, t] spent
         damaged on paths that survive, ρ = −Φ⁻¹(R₀), and the other metrics. The attribute `warnings`
         gives the reason for each value that is NaN or infinite.
+
+    References
+    ----------
+    .. [1] Nardin, Marelli, Sudret and Broccardo (2026), for the model and its two indices.
+    .. [2] Van Loan (1978), Computing integrals involving the matrix exponential,
+       doi:10.1109/TAC.1978.1101743.
+    .. [3] Grassmann, Taksar and Heyman (1985), Regenerative analysis and steady state distributions for
+       Markov chains, doi:10.1287/opre.33.5.1107.
+
+    Examples
+    --------
+    >>> import uqctmc
+    >>> Q = [[-0.053, 0.05, 0.003], [8, -8.007, 0.007], [0, 0, 0]]
+    >>> found = uqctmc.solve(Q, [1, 50])
+    >>> found.beta.values.round(2).tolist()
+    [2.75, 1.08]
+    >>> round(found.damaged_fraction.sel(horizon=50).item(), 4)
+    0.0062
     """
     rates, batch = checked_rates(Q)
     years = checked_horizons(horizons)
@@ -47,18 +64,14 @@ def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = Tru
 
 def solve_rates(rates: Array, horizons: Array, initial: Array, spectral: bool = True) -> dict[str, Array]:
     """The metrics of checked `rates` (n, n, draw), whose diagonal is zero. Draws stay on the last axis."""
-    n, _, draws = rates.shape
-    rates = lanes.padded(rates)
-    start = lanes.padded(np.broadcast_to(initial[:, None], (n, draws)))
-    reached, mean_time = reach_and_mean_time(rates, start)
-    probability, occupation, log_survival = transient(rates, reached, start, np.array(horizons, dtype=float))
-    metrics = horizon_metrics(probability, occupation, log_survival)
-    metrics["mean_time_to_collapse"] = mean_time
+    chains = padded_chains(rates, initial)
+    metrics = horizon_metrics(*transient(chains, np.array(horizons, dtype=float)))
+    metrics["mean_time_to_collapse"] = chains.mean_time
     if spectral:
-        mode = spectrum.slowest_mode(rates, reached, start, mean_time)
-        metrics |= spectral_metrics(mode, start, horizons)
-        metrics["sigma2"] = spectrum.second_eigenvalue(rates, reached, mode)
-    return {name: values[..., :draws] for name, values in metrics.items()}
+        mode = spectrum.slowest_mode(chains)
+        metrics |= spectral_metrics(mode, chains.initial, horizons)
+        metrics["sigma2"] = spectrum.second_eigenvalue(chains.rates, chains.reached, mode)
+    return {name: values[..., : rates.shape[2]] for name, values in metrics.items()}
 
 
 def horizon_metrics(probability: Array, occupation: Array, log_survival: Array) -> dict[str, Array]:

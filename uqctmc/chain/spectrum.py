@@ -3,6 +3,9 @@
 (−T)⁻¹ has no negative entry and comes without a subtraction. Its powers tend to w ν, the product of the
 slowest mode's right and left eigenvectors, so repeated squaring gives every entry of both to a small
 relative error. Then σ₁ = −ν·(rates of collapse).
+
+ν is the quasi-stationary distribution of Darroch and Seneta (1967), On quasi-stationary distributions in
+absorbing continuous-time finite Markov chains.
 """
 
 import math
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.chain.elimination import factorise, substitute, take_reached
+from uqctmc.chain.elimination import Chains, factorise, substitute, take_reached
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import kernel, subroutine
 from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, any_lane, as_lanes, maximum, minimum, spread, where
@@ -29,45 +32,29 @@ class SlowestMode(NamedTuple):
     excess: Array  # p₀·w − 1 (draw,), accurate even when it is tiny
 
 
-def slowest_mode(rates: Array, reached: Array, initial: Array, mean_time: Array) -> SlowestMode:
-    n, _, draws = rates.shape
-    mode = SlowestMode(
-        lanes.empty(draws), lanes.empty(n, draws), lanes.empty(n - 1, draws), lanes.empty(draws)
-    )
-    work = lanes.empty(3, n - 1, (n - 1) * WIDTH), lanes.empty(4, (n - 1) * WIDTH)
-    _slowest_mode(rates, reached, initial, mean_time, *work, *mode)
+def slowest_mode(chains: Chains) -> SlowestMode:
+    m, draws = chains.reached.shape
+    mode = SlowestMode(*(lanes.empty(*rows, draws) for rows in [(), (m + 1,), (m,), ()]))
+    _slowest_mode(chains, (*lanes.empty(3, m, m * WIDTH), *lanes.empty(4, m * WIDTH)), mode)
     return mode
 
 
 @kernel
-def _slowest_mode(
-    rates_: Array,
-    reached_: Array,
-    initial_: Array,
-    mean_time_: Array,
-    matrices_: Array,
-    vectors_: Array,
-    sigma1_: Array,
-    qsd_: Array,
-    right_: Array,
-    excess_: Array,
-) -> None:
-    rates, reached, initial = as_lanes(rates_), as_lanes(reached_), as_lanes(initial_)
-    mean_time, matrices, vectors = as_lanes(mean_time_), as_lanes(matrices_), as_lanes(vectors_)
-    sigma1, qsd, right, excess = as_lanes(sigma1_), as_lanes(qsd_), as_lanes(right_), as_lanes(excess_)
-    LU, B, B2 = matrices[0], matrices[1], matrices[2]
-    killing, x, left, w = vectors[0], vectors[1], vectors[2], vectors[3]
+def _slowest_mode(chains: Chains, work: tuple[Array, ...], mode: SlowestMode) -> None:
+    rates, initial, reached, mean_time = as_lanes(chains)
+    LU, B, B2, killing, x, left, w = as_lanes(work)
+    sigma1, qsd, right, excess = as_lanes(mode)
     m = len(LU)
     for block in range(rates.shape[2]):
         take_reached(rates, reached, block, LU, killing)
         # Where T is singular, the same extra killing in every state moves no eigenvector.
-        endless, slowest = mean_time[block] == math.inf, spread(1.0)
+        singular, slowest = mean_time[block] == math.inf, spread(1.0)
         for i in range(m):
             for j in range(m + 1):
                 rate = rates[i, j, block]
                 slowest = where(rate > 0.0, minimum(rate, slowest), slowest)
         for i in range(m):
-            killing[i] += where(endless, slowest * 2.0**-20, 0.0)
+            killing[i] += where(singular, slowest * 2.0**-20, 0.0)
         factorise(LU, killing)
         for j in range(m):
             for i in range(m):
@@ -76,7 +63,7 @@ def _slowest_mode(
             substitute(LU, x)
             for i in range(m):
                 B[i, j] = x[i] * reached[i, block]
-        simple = _project(B, B2)
+        simple = _square_to_projection(B, B2)
 
         total = spread(0.0)
         for i in range(m):
@@ -91,11 +78,11 @@ def _slowest_mode(
             decay += left[i] * rates[i, m, block]
             start += initial[i, block] * w[i]
             qsd[i, block], right[i, block] = left[i] + undefined, w[i] + undefined
-        decay = where(endless, 0.0, decay)
+        decay = where(singular, 0.0, decay)
         qsd[m, block], sigma1[block] = spread(0.0), 0.0 - decay
 
         take_reached(rates, reached, block, LU, killing)
-        _deviation(LU, killing, left, w, decay, x)
+        _eigenvector_deviation(LU, killing, left, w, decay, x)
         from_start, from_qsd = -initial[m, block], spread(0.0)
         for i in range(m):
             from_start += initial[i, block] * x[i]
@@ -105,7 +92,7 @@ def _slowest_mode(
 
 
 @subroutine
-def _project(B: Blocks, B2: Blocks) -> Lanes:
+def _square_to_projection(B: Blocks, B2: Blocks) -> Lanes:
     """Square B, scaled to a trace of 1, until it stops changing. Return where it then has rank one."""
     m = len(B)
     trace = spread(0.0)
@@ -138,7 +125,9 @@ def _project(B: Blocks, B2: Blocks) -> Lanes:
 
 
 @subroutine
-def _deviation(T: Blocks, killing: Blocks, left: Blocks, w: Blocks, decay: Lanes, u: Blocks) -> None:
+def _eigenvector_deviation(
+    T: Blocks, killing: Blocks, left: Blocks, w: Blocks, decay: Lanes, u: Blocks
+) -> None:
     """Fill u = w / wᵣ − 1, where r is the state of largest νᵣwᵣ, without taking that difference.
 
     The eigenvalue equation gives −T u = |σ₁| w / wᵣ − killing over the other states, and uᵣ = 0.
@@ -174,11 +163,11 @@ def second_eigenvalue(rates: Array, reached: Array, mode: SlowestMode) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
             scale = np.where(live > 0, np.sqrt(mode.qsd[:m, draws] / mode.right[:, draws]), 1)
         scale = np.where(((scale > 0) & (scale < np.inf)).all(axis=0), scale, 1)
-        sigma2[draws] = _second_of_many(rates[:m, :, draws] * live[:, None], live, scale[:, None] / scale)
+        sigma2[draws] = _lapack_sigma2(rates[:m, :, draws] * live[:, None], live, scale[:, None] / scale)
     return sigma2
 
 
-def _second_of_many(rates: Array, reached: Array, balance: Array) -> Array:
+def _lapack_sigma2(rates: Array, reached: Array, balance: Array) -> Array:
     m = len(rates)
     exits = sum(rates.swapaxes(0, 1), np.zeros(reached.shape))
     fastest = exits.max(axis=0)
@@ -206,7 +195,7 @@ def _second_of_many(rates: Array, reached: Array, balance: Array) -> Array:
 
 @kernel
 def _invert(rates_: Array, work_: Array, inverse_: Array) -> None:
-    rates, work, inverse = as_lanes(rates_), as_lanes(work_), as_lanes(inverse_)
+    rates, work, inverse = as_lanes((rates_, work_, inverse_))
     m = len(inverse)
     LU, killing, x = work[:m], work[m], work[m + 1]
     for block in range(rates.shape[2]):

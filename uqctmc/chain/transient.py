@@ -7,12 +7,16 @@ non-negative terms. Squaring then doubles the step up to the horizon. Three thin
 - f, the probability of collapse from each of them;
 - M = (1/t) ∫ P(s) 1 p₀ P(t − s) ds, Van Loan's block. Its diagonal is each state's share of the
   time, on paths that survive.
+
+For the shifted series, see Xue and Ye (2013), Computing exponentials of essentially non-negative matrices
+entrywise to high relative accuracy. For the block, see Van Loan (1978), doi:10.1109/TAC.1978.1101743.
 """
 
 import math
 from typing import NamedTuple
 
 from uqctmc.arrays import Array
+from uqctmc.chain.elimination import Chains
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import kernel, subroutine
 from uqctmc.kernels.lanes import (
@@ -41,36 +45,38 @@ class Transient(NamedTuple):
     log_survival: Array  # (horizon, draw). Finite, even where survival underflows.
 
 
-def transient(rates: Array, reached: Array, initial: Array, horizons: Array) -> Transient:
-    """Solve padded `rates` (n, n, draw) from `initial` (n, draw). `reached` is 1 for the states in play."""
-    n, _, draws = rates.shape
-    result = Transient(
-        lanes.empty(len(horizons), n, draws),
-        lanes.empty(len(horizons), n, draws),
-        lanes.empty(len(horizons), draws),
-    )
-    matrices, vectors = lanes.empty(5, n - 1, (n - 1) * WIDTH), lanes.empty(5, (n - 1) * WIDTH)
-    _transient(rates, reached, initial, horizons, matrices, vectors, *result)
+class _Shifted(NamedTuple):
+    """One block of chains, over their standing states."""
+
+    A: Blocks  # T + qI
+    collapse: Blocks  # The rates of collapse.
+    start: Blocks  # p₀
+    live: Blocks  # 1 for a state that can be reached, and 0 for any other.
+
+
+class _Interval(NamedTuple):
+    """What is carried along, for one length of time."""
+
+    P: Blocks
+    M: Blocks
+    f: Blocks
+
+
+def transient(chains: Chains, horizons: Array) -> Transient:
+    (m, draws), count = chains.reached.shape, len(horizons)
+    result = Transient(*(lanes.empty(count, *states, draws) for states in [(m + 1,), (m + 1,), ()]))
+    _transient(chains, horizons, (lanes.empty(5, m, m * WIDTH), lanes.empty(5, m * WIDTH)), result)
     return result
 
 
 @kernel
-def _transient(
-    rates_: Array,
-    reached_: Array,
-    initial_: Array,
-    horizons: Array,
-    matrices_: Array,
-    vectors_: Array,
-    probability_: Array,
-    occupation_: Array,
-    log_survival_: Array,
-) -> None:
-    rates, reached, initial = as_lanes(rates_), as_lanes(reached_), as_lanes(initial_)
-    probability, occupation = as_lanes(probability_), as_lanes(occupation_)
-    log_survival, matrices, vectors = as_lanes(log_survival_), as_lanes(matrices_), as_lanes(vectors_)
-    A, P, M, P2, M2 = matrices[0], matrices[1], matrices[2], matrices[3], matrices[4]
-    collapse, start, live, f, f2 = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+def _transient(chains: Chains, horizons: Array, work: tuple[Array, Array], result: Transient) -> None:
+    rates, initial, reached, _ = as_lanes(chains)
+    probability, occupation, log_survival = as_lanes(result)
+    matrices, vectors = as_lanes(work)
+    A, collapse, start, live = shifted = _Shifted(matrices[0], vectors[0], vectors[1], vectors[2])
+    P, M, f = interval = _Interval(matrices[1], matrices[2], vectors[3])
+    spare = _Interval(matrices[3], matrices[4], vectors[4])
     m = len(A)
     for block in range(rates.shape[2]):
         # A state that is never reached gets no rates, so that it sets neither the step nor the scale.
@@ -90,8 +96,8 @@ def _transient(
             # A rare entry needs up to 2m jumps however short the time, so those count as well.
             squarings = exponent((shift * horizons[h] + 2.0 * m) * _STEPS_PER_JUMP) + 1.0
             step = horizons[h] * power_of_two(-squarings)
-            _short_step(A, collapse, start, live, shift, step, P, M, f, P2, M2, f2)
-            scale, twos = _square(squarings, P, M, f, P2, M2, f2)
+            _short_step(shifted, shift, step, interval, spare)
+            scale, twos = _square(squarings, interval, spare)
 
             standing = time = trace = spread(0.0)
             failed = initial[m, block]
@@ -99,38 +105,26 @@ def _transient(
                 total = spread(0.0)
                 for i in range(m):
                     total += start[i] * P[i, j]
-                f2[j] = total
+                spare.f[j] = total
                 standing += total
                 failed += start[j] * f[j]
                 time += M[j, j]
                 trace += P[j, j]
             # Along a very long run of states, P's diagonal can underflow beside its corner.
-            lost = where(trace > 1e-200, 0.0, math.nan)
+            undefined = where(trace > 1e-200, 0.0, math.nan)
             whole = standing * scale + failed
             for j in range(m):
-                probability[h, j, block] = f2[j] * scale / whole
-                occupation[h, j, block] = M[j, j] / time + lost
+                probability[h, j, block] = spare.f[j] * scale / whole
+                occupation[h, j, block] = M[j, j] / time + undefined
             probability[h, m, block] = failed / whole
             occupation[h, m, block] = spread(0.0)
-            log_survival[h, block] = log(standing) + twos * math.log(2) + lost
+            log_survival[h, block] = log(standing) + twos * math.log(2) + undefined
 
 
 @subroutine
-def _short_step(
-    A: Blocks,
-    collapse: Blocks,
-    start: Blocks,
-    live: Blocks,
-    shift: Lanes,
-    step: Lanes,
-    P: Blocks,
-    M: Blocks,
-    f: Blocks,
-    P2: Blocks,
-    M2: Blocks,
-    f2: Blocks,
-) -> None:
-    """Fill P, M and f for one step, by Horner's rule on the shifted generator A."""
+def _short_step(shifted: _Shifted, shift: Lanes, step: Lanes, interval: _Interval, spare: _Interval) -> None:
+    """Fill `interval` for one step, by Horner's rule on the shifted generator."""
+    (A, collapse, start, live), (P, M, f), (P2, M2, f2) = shifted, interval, spare
     m = len(A)
     for i in range(m):
         f[i] = spread(0.0)
@@ -166,12 +160,10 @@ def _short_step(
 
 
 @subroutine
-def _square(
-    squarings: Lanes, P: Blocks, M: Blocks, f: Blocks, P2: Blocks, M2: Blocks, f2: Blocks
-) -> tuple[Lanes, Lanes]:
+def _square(squarings: Lanes, interval: _Interval, spare: _Interval) -> tuple[Lanes, Lanes]:
     """Double each lane's step its own number of times. Return the factor that P and M lack, and its log₂."""
-    m = len(P)
-    scale, twos = spread(1.0), spread(0.0)
+    (P, M, f), (P2, M2, f2) = interval, spare
+    m, scale, twos = len(P), spread(1.0), spread(0.0)
     while any_lane(squarings > 0.0):
         active = squarings > 0.0
         squarings -= 1.0

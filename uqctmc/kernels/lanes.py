@@ -6,7 +6,7 @@ instructions, so a draw's answer does not depend on its neighbours, as long as a
 `any_lane` only to skip work that `where` would discard.
 
 Python passes arrays from `padded` or `empty`, whose last axis is a multiple of WIDTH. A kernel calls
-`as_lanes` on each, and then indexes that axis by block.
+`as_lanes` on each, or on a tuple of them, and then indexes that axis by block.
 """
 
 import math
@@ -53,6 +53,7 @@ class _VectorType(types.Type):
     pass
 
 
+_TUPLE: Any = types.BaseTuple
 _LANES, _MASK = _VectorType("Lanes"), _VectorType("Mask")
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -191,28 +192,39 @@ def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 fma: Any = intrinsic(_fma)
 
 
-def _as_lanes(_: Any, array: Any) -> Any:
-    if not (isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"):
-        return None
-    kind = types.Array(_LANES, array.ndim, "C", aligned=False)
-
-    def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        source = context.make_array(array)(context, builder, arguments[0])
-        view = context.make_array(kind)(context, builder)
-        *shape, count = cgutils.unpack_tuple(builder, source.shape)
-        size = count.type(8 * WIDTH)
-        context.populate_array(
-            view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=[*shape, builder.udiv(count, count.type(WIDTH))],
-            strides=[*cgutils.unpack_tuple(builder, source.strides)[:-1], size],
-            itemsize=size,
-            meminfo=None,
-        )
-        return view._getvalue()
-
-    return kind(array), lower
+def _lanes_type(kind: Any) -> Any:
+    if isinstance(kind, _TUPLE):
+        return _TUPLE.from_types([*map(_lanes_type, kind)], getattr(kind, "instance_class", None))
+    doubles = isinstance(kind, types.Array) and kind.dtype == types.float64 and kind.layout == "C"
+    return types.Array(_LANES, kind.ndim, "C", aligned=False) if doubles else kind
 
 
-# A view by blocks. It does not own the memory, so take it only of an argument from Python.
+def _view(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, _TUPLE):
+        fields = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+        return context.make_tuple(builder, _lanes_type(kind), [_view(context, builder, *f) for f in fields])
+    if _lanes_type(kind) == kind:
+        context.nrt.incref(builder, kind, value)
+        return value
+    source = context.make_array(kind)(context, builder, value)
+    view = context.make_array(_lanes_type(kind))(context, builder)
+    *shape, count = cgutils.unpack_tuple(builder, source.shape)
+    size = count.type(8 * WIDTH)
+    context.populate_array(
+        view,
+        data=builder.bitcast(source.data, view.data.type),
+        shape=[*shape, builder.udiv(count, count.type(WIDTH))],
+        strides=[*cgutils.unpack_tuple(builder, source.strides)[:-1], size],
+        itemsize=size,
+        meminfo=None,
+    )
+    return view._getvalue()
+
+
+def _as_lanes(_: Any, kind: Any) -> Any:
+    return _lanes_type(kind)(kind), lambda context, builder, _, values: _view(context, builder, kind, *values)
+
+
+# A view by blocks of an array of doubles, or of each one in a tuple. It does not own the memory, so take it
+# only of an argument from Python.
 as_lanes: Any = intrinsic(_as_lanes)

@@ -1,4 +1,8 @@
-"""Special functions on lanes. The C library's would stop a kernel from being vectorised."""
+"""Special functions on lanes. The C library's would stop a kernel from being vectorised.
+
+`exp` and `log` reduce their argument as in Cody and Waite (1980), Software Manual for the Elementary
+Functions, and then sum a series.
+"""
 
 import math
 
@@ -109,7 +113,7 @@ def normal_quantile(p: ArrayLike, complement: ArrayLike | None = None) -> Array:
 
 @kernel
 def _normal_quantile(below_: Array, above_: Array, result_: Array) -> None:
-    below, above, result = as_lanes(below_), as_lanes(above_), as_lanes(result_)
+    below, above, result = as_lanes((below_, above_, result_))
     for block in range(len(below)):
         p, q = below[block], above[block]
         tail = minimum(p, q)

@@ -66,15 +66,9 @@ class Share(NamedTuple):
         most = np.where(self.certain, 1e3 * NEGLIGIBLE, most)
         low = np.where(value <= complement, [least, 1 - least], [1 - most, most])
         high = np.where(value <= complement, [most, 1 - most], [1 - least, least])
-        return (
-            Share(low[0] * (1 - tolerance), low[1] + low[0] * tolerance, error, paths),
-            Share(
-                np.minimum(high[0] * (1 + tolerance), 1),
-                np.maximum(high[1] - high[0] * tolerance, 0),
-                error,
-                paths,
-            ),
-        )
+        lowest = low[0] * (1 - tolerance), low[1] + low[0] * tolerance
+        highest = np.minimum(high[0] * (1 + tolerance), 1), np.maximum(high[1] - high[0] * tolerance, 0)
+        return Share(*lowest, error, paths), Share(*highest, error, paths)
 
 
 class Estimates(NamedTuple):
@@ -136,7 +130,10 @@ def whole_paths(experiment: Experiment, count: int, rng: np.random.Generator) ->
 
 
 def ratio(top: Array, bottom: Array) -> tuple[Array, Array]:
-    """The ratio of two sums over groups, the first axis, and its standard error by the delta method."""
+    """The ratio of two sums over groups, the first axis, and its standard error by the delta method.
+
+    See Cochran (1977), Sampling Techniques, chapter 6.
+    """
     groups, above, below = len(top), top.sum(axis=0), bottom.sum(axis=0)
     with np.errstate(all="ignore"):
         scatter = ((top / np.where(above > 0, above, 1) - bottom / below) ** 2).sum(axis=0)
@@ -166,8 +163,10 @@ def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
     one_survivor[:, -1] = 0
     # Survivors that never left a perilous starting state may be too few to meet, yet hold most of a share.
     # So their share counts as error, which fades as the number of them expected grows to a few dozen.
-    favour = np.where(plan.initial_weights < plan.ceiling[0], plan.ceiling[k, None] / plan.weights[k], 1)
-    missed = unmoved * np.exp(-unmoved * favour * survivors / 8)
+    oversampling = np.where(
+        plan.initial_weights < plan.ceiling[0], plan.ceiling[k, None] / plan.weights[k], 1
+    )
+    missed = unmoved * np.exp(-unmoved * oversampling * survivors / 8)
 
     def given_survival(years: Array, one_survivor: Array, missed: Array) -> Share:
         share = _shares(years, years.sum(axis=2, keepdims=True), one_survivor, survivors)

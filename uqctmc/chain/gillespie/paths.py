@@ -6,6 +6,10 @@ and with probability 1 / r the path ends there. So the state gains weight, and t
 rate q w. Between slices of time the weights change, and a path is copied or dropped so that its expected
 weight stays the same. Weighted sums are therefore unbiased for any plan. With every weight 1, this is plain
 Gillespie.
+
+The jumps follow Gillespie (1977), Exact stochastic simulation of coupled chemical reactions. Rates that vary
+are thinned, as in Lewis and Shedler (1979), doi:10.1002/nav.3800260304. The branching is the splitting and
+Russian roulette of Kahn and Harris (1951), Estimation of particle transmission by random sampling.
 """
 
 import math

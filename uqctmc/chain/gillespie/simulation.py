@@ -22,7 +22,7 @@ from uqctmc.chain.gillespie.weighting import Experiment, prepare
 from uqctmc.chain.metrics import METRICS
 from uqctmc.chain.process import Process
 from uqctmc.errors import InputError
-from uqctmc.outputs import Output
+from uqctmc.outputs import Output, label
 
 PATH_VARIABLES = {
     "path_time": Output(("path", "step"), "time at which a whole path enters a state, or ends", "year"),
@@ -74,6 +74,19 @@ def simulate(Q: Any, horizon: ArrayLike, *, paths: int, initial: Any = 0, rng: A
         `state_probability`, `failure_probability`, `occupation_fraction`, `damaged_fraction`, `beta`, `rho`
         and `repair_count`, each with a `<name>_standard_error`; the distributions of the damaged time, the
         number of repairs and the time of collapse; and a few whole paths, as `path_time` and `path_state`.
+
+    References
+    ----------
+    .. [1] Gillespie (1977), Exact stochastic simulation of coupled chemical reactions.
+    .. [2] Kahn and Harris (1951), Estimation of particle transmission by random sampling.
+
+    Examples
+    --------
+    >>> import uqctmc
+    >>> Q = [[-1.00001e-4, 1e-4, 1e-9], [10, -10.01, 1e-2], [0, 0, 0]]
+    >>> found = uqctmc.simulate(Q, 50, paths=100_000, rng=0)
+    >>> print(f"{found.failure_probability.item():.0e}, {uqctmc.solve(Q, 50).failure_probability.item():.0e}")
+    5e-06, 5e-06
     """
     rates, batch = checked_rates(Q)
     years = checked_horizons(horizon)
@@ -110,8 +123,8 @@ def simulate(Q: Any, horizon: ArrayLike, *, paths: int, initial: Any = 0, rng: A
 
 def path_coordinates(count: int) -> dict[str, Any]:
     return {
-        "path": ("path", np.arange(count), {"long_name": "whole path", "units": "1"}),
-        "step": ("step", np.arange(POINTS), {"long_name": "point of a whole path", "units": "1"}),
+        "path": ("path", np.arange(count), label("whole path")),
+        "step": ("step", np.arange(POINTS), label("point of a whole path")),
     }
 
 
@@ -165,11 +178,11 @@ def _results(experiment: Experiment, paths: int, rng: np.random.Generator) -> di
 def _bins(horizon: float) -> dict[str, Any]:
     damaged = horizon * np.append(0, np.logspace(-kernel.DECADES, 0, kernel.BINS)[1:])
     collapse = np.linspace(0, horizon, kernel.BINS)
-    repairs = {"long_name": "number of repairs (the last counts any more too)", "units": "1"}
+    repairs = label("number of repairs (the last counts any more too)")
     return {
-        "damaged_time": ("damaged_time", damaged, {"long_name": "time spent damaged", "units": "year"}),
+        "damaged_time": ("damaged_time", damaged, label("time spent damaged", "year")),
         "repairs": ("repairs", np.arange(kernel.BINS), repairs),
-        "collapse_time": ("collapse_time", collapse, {"long_name": "time of collapse", "units": "year"}),
+        "collapse_time": ("collapse_time", collapse, label("time of collapse", "year")),
     }
 
 

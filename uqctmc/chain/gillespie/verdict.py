@@ -53,7 +53,7 @@ class Comparison(NamedTuple):
 def compare(
     experiment: Experiment, exact: Array, paths: int, rng: np.random.Generator, tolerance: float, draws: int
 ) -> Comparison:
-    """Simulate one of `draws` draws, which share the chance of a false alarm equally.
+    """Simulate one of `draws` draws, which share the chance of a false alarm equally (Bonferroni).
 
     `tolerance` is the relative error in F and R₀ that the solver is allowed.
     """

@@ -145,25 +145,25 @@ def _plan(forecast: _Forecast, horizons: Array, initial: Array, followed: float)
     ends, bounds, moves, entries, shares, survival, _ = forecast
     arrivals = np.einsum("ki,kij->kj", shares[:-1], entries)
     reached = initial + np.cumsum(survival[:-1, None] * arrivals, axis=0)
-    seldom = initial <= _COMMON * survival[0]  # To start in such a state is as rare as to jump to it.
+    rare_start = initial <= _COMMON * survival[0]  # To start in such a state is as rare as to jump to it.
 
-    # Row j of `been` is where the survivors are that have entered state j, as shares of all survivors.
-    been = np.diag(shares[0] * seldom[:-1])
+    # Row j of `entered` is where the survivors are that have been in state j, as shares of all survivors.
+    entered = np.diag(shares[0] * rare_start[:-1])
     rarity, effort = np.empty((2, *shares[1:].shape))
     steps = 1 + entries.sum(axis=2)
     for k, move in enumerate(moves):
         first_arrivals = arrivals[k, :-1] / (1 + entries[k].diagonal())
-        rarity[k] = been.sum(axis=1) + first_arrivals
-        effort[k] = been @ steps[k] + first_arrivals * (1 + steps[k])
-        been = been @ move / max((shares[k] @ move).sum(), _COMMON) + np.diag(first_arrivals)
-        been /= np.maximum(1, been.sum(axis=1, keepdims=True))
+        rarity[k] = entered.sum(axis=1) + first_arrivals
+        effort[k] = entered @ steps[k] + first_arrivals * (1 + steps[k])
+        entered = entered @ move / max((shares[k] @ move).sum(), _COMMON) + np.diag(first_arrivals)
+        entered /= np.maximum(1, entered.sum(axis=1, keepdims=True))
 
     least = survival[np.searchsorted(ends, followed, side="right")]
     ceiling = _power_of_two(np.clip(2 * np.maximum(survival, least), NEGLIGIBLE, 1))
     ceiling = _falling_slowly(ceiling)[1:]
     weights = np.column_stack([ceiling[:, None] * _share_weight(rarity), _share_weight(reached[:, -1])])
     weights = _falling_slowly(np.maximum(weights, 2.0**-1000))
-    initial_weights = np.where(seldom & (initial > 0), weights[0], ceiling[0])
+    initial_weights = np.where(rare_start & (initial > 0), weights[0], ceiling[0])
     initial_weights[-1] = weights[0, -1] if initial[-1] else 1
 
     branches = np.where(weights[:, :-1] < ceiling[:, None], effort / weights[:, :-1], 0).sum(axis=1)

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uqctmc.chain.elimination import factorise
+from uqctmc.chain.stepped.phases import Phases
+from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import subroutine
-from uqctmc.kernels.lanes import Blocks, Lanes, spread, where
+from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, spread, where
 
 
 class System(NamedTuple):
-    """One block of draws: its chain, then what `prepare` leaves for `solve`."""
+    """One block of draws: its chain, then what `factorise_step` leaves for `solve_step`."""
 
     timed: bool  # Whether any repair is timed. If none is, each state is its own one phase.
     bounds: NDArray[np.int64]  # These four are those of `Phases`.
@@ -32,11 +34,20 @@ class System(NamedTuple):
     inflow: Blocks  # (state,): scratch.
 
 
+def empty_system(phases: Phases) -> System:
+    bounds, target, m = phases.bounds, phases.target, len(phases.target)
+    timed = bool((target != np.arange(m)).any())
+    rate, entry, kept, passed, response = lanes.empty(5, len(phases.rate) * WIDTH)
+    jumps, LU = lanes.empty(m, (m + 1) * WIDTH), lanes.empty(m, m * WIDTH)
+    filled, inflow = lanes.empty(2, m * WIDTH)
+    return System(timed, bounds, target, rate, entry, jumps, kept, passed, response, filled, LU, inflow)
+
+
 @subroutine
-def prepare(system: System, h: Lanes, speed: Lanes, shift: Lanes) -> Lanes:
+def factorise_step(system: System, h: Lanes, speed: Lanes, shift: Lanes) -> Lanes:
     """Factorise I − A. Return 0, or NaN where the shift is so large that y could turn negative."""
     timed, bounds, target, rate, entry, jumps, kept, passed, response, filled, LU, killing = system
-    m, flaw = len(LU), spread(0.0)
+    m, undefined = len(LU), spread(0.0)
     for i in range(m):
         lost, flow, total = 1.0 + h * (jumps[i, m] - shift), spread(0.0), spread(1.0)
         if timed:
@@ -51,7 +62,7 @@ def prepare(system: System, h: Lanes, speed: Lanes, shift: Lanes) -> Lanes:
                         share, arriving = 1.0 / (diagonal + onward), flow + entering * entry[k]
                         kept[k], passed[k], response[k] = share, onward * share, arriving * share
                         flow, total = arriving * (onward * share), total + arriving * share
-                        flaw = where(arriving * share < 0.0, math.nan, flaw)
+                        undefined = where(arriving * share < 0.0, math.nan, undefined)
             filled[i] = total
         for j in range(m):
             LU[i, j] = h * total * jumps[i, j]
@@ -59,12 +70,12 @@ def prepare(system: System, h: Lanes, speed: Lanes, shift: Lanes) -> Lanes:
         killing[i] = total * lost
     factorise(LU, killing)
     for i in range(m):
-        flaw = where(LU[i, i] > 0.0, flaw, math.nan)
-    return flaw
+        undefined = where(LU[i, i] > 0.0, undefined, math.nan)
+    return undefined
 
 
 @subroutine
-def solve(system: System, h: Lanes, y: Blocks, totals: Blocks) -> None:
+def solve_step(system: System, h: Lanes, y: Blocks, totals: Blocks) -> None:
     """Replace y by y (I − A)⁻¹. If any repair is timed, fill `totals` with its sum over each state."""
     timed, bounds, target, _, entry, jumps, kept, passed, response, filled, LU, scratch = system
     m, inflow = len(LU), scratch if timed else y

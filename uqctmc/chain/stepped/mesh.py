@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
-from uqctmc.chain.elimination import reach_and_mean_time
+from uqctmc.chain.elimination import padded_chains
 from uqctmc.chain.process import Process
 from uqctmc.chain.schedule import Schedule
-from uqctmc.kernels import lanes
 
 _EVEN = 100  # An offset of this many lengths of a segment leaves its steps all but even.
 
@@ -41,14 +40,11 @@ def coarsest_mesh(process: Process, stops: Array) -> Mesh:
     repair = np.tril(np.moveaxis(rates, -1, 0), -1).max(axis=(1, 2))
     times, speeds, years = np.append(0, stops), np.ones((len(stops) + 1, draws)), set()
     # `near` is each draw's time since a quick change, and `typical` a stand-in that sets the number of steps.
-    near, typical, shaken = np.full(draws, stops[0]), min(stops[0] / 20, 0.1), False
+    near, typical, aftershocks = np.full(draws, stops[0]), min(stops[0] / 20, 0.1), False
     if schedule is not None:
-        rates, speeds, years = (
-            schedule.at(process.rates, 0),
-            schedule.factors(times)[:, 2],
-            set(schedule.years),
-        )
-        if shaken := schedule.omori[0].any():
+        rates, years = schedule.at(process.rates, 0), set(schedule.years)
+        speeds = schedule.factors(times)[:, 2]
+        if aftershocks := schedule.omori[0].any():
             near, typical = np.minimum(near, schedule.omori[1]), min(typical, 1e-4)
     near = 1 / np.max([1 / near, rates.max(axis=(0, 1)), 3 * repair * speeds[0]], axis=0)
 
@@ -66,19 +62,18 @@ def coarsest_mesh(process: Process, stops: Array) -> Mesh:
         near, typical = np.minimum(np.minimum(near, starting) + length, stopping), typical + length
         if end in years:
             near, typical, last_year = np.minimum(near, end - last_year), min(typical, end - last_year), end
-    if schedule is not None and shaken:
-        end = np.maximum(_calm(process, schedule, stops[-1]), 2 * stops[-1])
+    if schedule is not None and aftershocks:
+        end = np.maximum(_end_of_aftershocks(process, schedule, stops[-1]), 2 * stops[-1])
         segments.append((1 + int(2 * math.log1p(3e3 / typical)), end, near, _EVEN * end))
     return Mesh(*(np.array(column) for column in zip(*segments, strict=True)))
 
 
-def _calm(process: Process, schedule: Schedule, last_stop: float) -> Array:
+def _end_of_aftershocks(process: Process, schedule: Schedule, last_stop: float) -> Array:
     """A time after which aftershocks cannot move the mean time to collapse: they are over, or it has come."""
     factor, c, p = schedule.omori
     rates = schedule._replace(omori=schedule.omori * [[0], [1], [1]]).at(process.rates, last_stop)
     for repair in process.timed_repairs:
         rates[repair.source, repair.target] += schedule.repair[-1] / repair.mean
-    undamaged = np.eye(len(rates), 1) * np.ones_like(c)
-    life = reach_and_mean_time(lanes.padded(rates), lanes.padded(undamaged))[1][: len(c)]
+    life = padded_chains(rates, np.eye(len(rates))[0]).mean_time[: len(c)]
     with np.errstate(divide="ignore", over="ignore"):
         return np.min([c * (1e6 * factor) ** (1 / p), last_stop + 7 * life, np.full_like(c, 1e30)], axis=0)

@@ -6,6 +6,10 @@ distribution function by non-negative least squares, and the time scale is set t
 
 Fits are made on a grid of dispersions and interpolated, so the law changes continuously with the dispersion.
 A wider law needs fewer phases: the probability of entering the others has fallen to zero.
+
+The row is the first canonical form of Cumani (1982), On the canonical representation of homogeneous Markov
+processes modelling failure-time distributions. The fit is that of Lawson and Hanson (1974), Solving Least
+Squares Problems.
 """
 
 import math
@@ -99,19 +103,21 @@ def _fit(dispersion: float) -> Array:
     means = _phase_means(np.array([dispersion]))[:, 0]
     longest = math.exp(dispersion * np.interp(dispersion, _DISPERSIONS, _REACH))
     means = means[: np.searchsorted(np.cumsum(means), longest) + 1]
-    times, unfinished = _unfinished(means, math.exp(-4 * dispersion), math.exp((4 + dispersion) * dispersion))
+    times, survival = _survival_functions(
+        means, math.exp(-4 * dispersion), math.exp((4 + dispersion) * dispersion)
+    )
     score = np.log(times) / dispersion
     weight = 1 / np.sqrt(ndtr(score) * ndtr(-score) * len(times))  # Anderson and Darling's: tails count.
     exact = 100 * np.array([np.ones_like(means), np.cumsum(means) / math.exp(dispersion**2 / 2)])
     entry, _ = nnls(
-        np.vstack([unfinished * weight[:, None], exact]),
+        np.vstack([survival * weight[:, None], exact]),
         np.append(ndtr(-score) * weight, [100, 100]),
         maxiter=10_000,
     )
     return np.pad(entry / entry.sum(), (0, _MOST_PHASES - len(entry)))
 
 
-def _unfinished(means: Array, start: float, end: float) -> tuple[Array, Array]:
+def _survival_functions(means: Array, start: float, end: float) -> tuple[Array, Array]:
     """Times from `start` to `end`, and at each the probability that the first k phases take longer."""
     from scipy.linalg import expm
 

@@ -1,7 +1,8 @@
 """Error control for time stepping: halve each draw's steps until its answers stop changing.
 
 The test is on the answers themselves, each relative to its own size. So it bounds the global error, and
-holds a probability of 1e-9 as tightly as one of 0.1.
+holds a probability of 1e-9 as tightly as one of 0.1. On such step halving, see Hairer, Nørsett and Wanner
+(1993), Solving Ordinary Differential Equations I, section II.4.
 """
 
 import numpy as np
@@ -31,12 +32,12 @@ def stepped_metrics(process: Process, horizons: Array, initial: Array) -> dict[s
     start = initial[:-1] / standing
     found = np.empty((len(stops) + 1, 2 * m + 1, draws))
     found[0], life = np.concatenate([start, start, [0]])[:, None], np.empty(draws)
-    shaken = np.zeros(draws, bool) if process.schedule is None else process.schedule.omori[0] > 0
+    aftershocks = np.zeros(draws, bool) if process.schedule is None else process.schedule.omori[0] > 0
     size = max(lanes.WIDTH, min(2048, 2**20 // found[..., 0].size))
-    for alike in np.flatnonzero(shaken), np.flatnonzero(~shaken):  # Their meshes differ.
+    for alike in np.flatnonzero(aftershocks), np.flatnonzero(~aftershocks):  # Their meshes differ.
         for first in range(0, len(alike), size):
             batch = alike[first : first + size]
-            found[1:, :, batch], life[batch] = _converge(process.take(batch), stops, horizons, start)
+            found[1:, :, batch], life[batch] = _refine(process.take(batch), stops, horizons, start)
 
     at = np.maximum(found[np.searchsorted(stops, horizons, side="right")], 0)
     share, spent, hazard = at[:, :m], at[:, m:-1], at[:, -1:]
@@ -49,35 +50,36 @@ def stepped_metrics(process: Process, horizons: Array, initial: Array) -> dict[s
     return metrics | {"mean_time_to_collapse": standing * life}
 
 
-def _converge(process: Process, stops: Array, horizons: Array, start: Array) -> tuple[Array, Array]:
+def _refine(process: Process, stops: Array, horizons: Array, start: Array) -> tuple[Array, Array]:
     """What `march` gives at the stops, on meshes fine enough for the horizons among them."""
     phases, mesh, m = expand(process), coarsest_mesh(process, stops), len(start)
     tolerance = _LOGNORMAL_TOLERANCE if process.lognormal else _TOLERANCE
+    draws, most = np.arange(process.rates.shape[2]), max(_MOST_STEPS, 32 * mesh.steps.sum())
     # Two meshes can agree by chance over a kink, so there they must agree better.
-    rough = np.zeros(process.rates.shape[2], bool) if process.schedule is None else process.schedule.rough()
+    kinks = np.zeros(draws.shape, bool) if process.schedule is None else process.schedule.has_kinks()
     wanted = np.repeat(np.isin(stops, horizons), 2 * m + 1)
 
-    draws, most = np.arange(process.rates.shape[2]), max(_MOST_STEPS, 32 * mesh.steps.sum())
     coarse = _march_some(process, phases, start, mesh, draws, len(stops))
-    answer, owed, earlier = np.zeros_like(coarse), np.ones(len(draws)), np.zeros(len(draws))
+    answer, weight_left, previous = np.zeros_like(coarse), np.ones(len(draws)), np.zeros(len(draws))
     while draws.size:
         mesh = mesh._replace(steps=2 * mesh.steps)
         fine = _march_some(process, phases, start, mesh, draws, len(stops))
         with np.errstate(all="ignore"):
-            error = np.abs(fine - coarse) / (tolerance * _sizes(fine, m, process.lognormal))
+            error = np.abs(fine - coarse) / (tolerance * _error_scales(fine, m, process.lognormal))
         error = np.where(fine == coarse, 0, np.nan_to_num(error, nan=2, posinf=2))
         error[:-1][~wanted] = 0
         # Agreement may be luck if it comes faster than the method's order allows, or on very long steps.
-        worst = error.max(axis=0) * np.where(rough[draws], 10, 1)
+        worst = error.max(axis=0) * np.where(kinks[draws], 10, 1)
         strides = mesh.strides()[: len(stops), draws].max(axis=0)
-        doubt = np.max([worst, earlier / 64, strides / _LONGEST_STRIDE], axis=0)
+        error_ratio = np.max([worst, previous / 64, strides / _LONGEST_STRIDE], axis=0)
         # A mesh that only just passes shares the answer with the next, so that answers have no jumps.
-        weight = owed * np.clip(4 * (1 - doubt), 0, 1)
+        weight = weight_left * np.clip(4 * (1 - error_ratio), 0, 1)
         if mesh.steps.sum() >= most:
-            fine, weight = np.where(error < 1, fine, np.nan), owed
+            fine, weight = np.where(error < 1, fine, np.nan), weight_left
         answer[:, draws] += weight * np.where(weight > 0, fine, 0)
-        more = weight < owed
-        draws, coarse, owed, earlier = draws[more], fine[:, more], (owed - weight)[more], worst[more]
+        more = weight < weight_left
+        draws, coarse, previous = draws[more], fine[:, more], worst[more]
+        weight_left = (weight_left - weight)[more]
     return answer[:-1].reshape(len(stops), 2 * m + 1, -1), answer[-1]
 
 
@@ -90,13 +92,12 @@ def _march_some(
         np.take(values, whole, axis=-1) for values in (process.rates, phases.rate, phases.entry, *mesh[1:])
     )
     schedule = None if process.schedule is None else process.schedule.take(whole)
-    found, life = march(
-        rates, phases._replace(rate=rate, entry=entry), schedule, start, Mesh(mesh.steps, *segments)
-    )
+    phases, mesh = phases._replace(rate=rate, entry=entry), Mesh(mesh.steps, *segments)
+    found, life = march(rates, phases, schedule, start, mesh)
     return np.vstack([found[:stops].reshape(-1, len(whole)), life])[:, : len(draws)]
 
 
-def _sizes(values: Array, m: int, lognormal: bool) -> Array:
+def _error_scales(values: Array, m: int, lognormal: bool) -> Array:
     """What the change in each row of `_march_some` is measured against."""
     sizes = np.abs(values)
     at = sizes[:-1].reshape(-1, 2 * m + 1, sizes.shape[1])

@@ -3,13 +3,15 @@
 While the slowest mode decays as exp(st), a timed repair acts as an exponential one of rate L/M. Here L and M
 are the Laplace transforms of its duration's density and survival function, taken at x = s + the state's other
 rates. So σ₁ is the s at which that small chain's own σ₁ equals s, and Newton's method finds it.
+
+This is the Markov renewal equation of a semi-Markov process: see Çinlar (1969), Markov renewal theory.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
-from uqctmc.chain.elimination import reach_and_mean_time
+from uqctmc.chain.elimination import padded_chains
 from uqctmc.chain.process import Process
 from uqctmc.chain.solver import spectral_metrics
 from uqctmc.chain.spectrum import SlowestMode, slowest_mode
@@ -24,11 +26,10 @@ def timed_spectral_metrics(process: Process, horizons: Array, initial: Array) ->
     draws = process.rates.shape[2]
     rates, phases = lanes.padded(process.rates), expand(process)
     phases = phases._replace(rate=lanes.padded(phases.rate), entry=lanes.padded(phases.entry))
-    start = lanes.padded(np.repeat(initial[:, None], draws, axis=1))
     s = np.zeros(rates.shape[2])
     for _ in range(_ITERATIONS):
         with np.errstate(all="ignore"):
-            mode, averages, in_tail = _mode_at(s, rates, phases, start)
+            mode, averages, in_tail = _mode_at(s, rates, phases, initial)
         # The slope of s − σ₁(s) is the factor that makes ν·w = 1 over the phases.
         surplus = sum(mode.qsd[:-1] * (averages - mode.right))
         moving = np.abs(mode.sigma1 - s) > 1e-12 * np.abs(s)
@@ -40,6 +41,7 @@ def timed_spectral_metrics(process: Process, horizons: Array, initial: Array) ->
     undefined = np.where(moving | in_tail, np.nan, 0)
     scale = 1 + surplus + undefined
     # A path starts at the beginning of a repair, where w is the small chain's, not the state's average.
+    start = np.repeat(initial[:, None], len(s), axis=1)
     start[:-1] *= np.divide(mode.right, averages, out=np.ones_like(averages), where=averages > 0)
     mode = SlowestMode(
         mode.sigma1 + undefined, mode.qsd + undefined, averages / scale, (mode.excess - surplus) / scale
@@ -49,7 +51,7 @@ def timed_spectral_metrics(process: Process, horizons: Array, initial: Array) ->
 
 
 def _mode_at(
-    s: Array, rates: Array, phases: Phases, start: Array
+    s: Array, rates: Array, phases: Phases, initial: Array
 ) -> tuple[SlowestMode, Array, NDArray[np.bool_]]:
     """The small chain's mode for the trial value `s`, w averaged over each state's phases, and `in_tail`."""
     small, moments, clipped = rates.copy(), {}, np.zeros((len(rates) - 1, len(s)), bool)
@@ -64,13 +66,13 @@ def _mode_at(
         survival = sum(mass[first:last])
         small[state, phases.target[state]] += density / survival
         moments[state] = aged_density / survival, sum(aged[first:last]) / survival
-    reached, mean_time = reach_and_mean_time(small, start)
-    mode = slowest_mode(small, reached, start, mean_time)
+    chains = padded_chains(small, initial)
+    mode = slowest_mode(chains)
     averages = mode.right.copy()
     for state, (by_repair, otherwise) in moments.items():
         onward = sum(rates[state, :-1] * mode.right)
         averages[state] = by_repair * mode.right[phases.target[state]] + otherwise * onward
-    return mode, averages, np.any(clipped & (reached > 0), axis=0)
+    return mode, averages, np.any(clipped & (chains.reached > 0), axis=0)
 
 
 def _sweep(phases: Phases, state: int, x: Array, inflow: float, source: Array) -> tuple[Array, Array]:

@@ -8,28 +8,45 @@ is the time that survivors spent in j; the cumulative hazard H = −ln S; and th
 So F = 1 − exp(−H) needs no subtraction, and S can underflow. Only ratios of p and m matter, so T is shifted
 by the present rate of collapse, which keeps steps long while S falls fast.
 
-The method is Kennedy and Carpenter's diagonally implicit Runge–Kutta scheme ESDIRK5(4)7L[2]SA2. It is of
-order 5, L-stable and stiffly accurate, and its stages of order 2 keep a fast repair from costing many steps.
+The method is the diagonally implicit Runge–Kutta scheme ESDIRK5(4)7L[2]SA2 of Kennedy and Carpenter (2019),
+Diagonally implicit Runge–Kutta methods for stiff ODEs, Applied Numerical Mathematics 146. It is of order 5,
+L-stable and stiffly accurate, and its stages of order 2 keep a fast repair from costing many steps.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
-from uqctmc.chain.schedule import Schedule, make_schedule
-from uqctmc.chain.stepped.implicit import System, multiply, prepare, solve
+from uqctmc.chain.schedule import Schedule
+from uqctmc.chain.stepped.implicit import System, empty_system, factorise_step, multiply, solve_step
 from uqctmc.chain.stepped.mesh import Mesh
 from uqctmc.chain.stepped.phases import Phases
-from uqctmc.chain.stepped.varying import set_rates, table_space
+from uqctmc.chain.stepped.varying_rates import VaryingRates, set_rates, varying_rates
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import kernel, subroutine
 from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, as_lanes, spread, where
 from uqctmc.kernels.special import exp, log
 
-_DIAGONAL = 23 / 125
-_ROWS = (  # Below the diagonal, and from the second column, which the first repeats.
+
+class ButcherTableau(NamedTuple):
+    """A stiffly accurate ESDIRK scheme: its first stage is explicit, and its last is the step's result."""
+
+    gamma: float  # The diagonal of the later stages.
+    a: Array  # (stage, stage), in units of gamma.
+    c: Array  # (stage,): the times of the stages, as shares of a step.
+
+
+def _esdirk(gamma: float, *rows: tuple[float, ...]) -> ButcherTableau:
+    """From the rows of the third stage on: below the diagonal, less the first column, which is the second."""
+    whole = [(0,), (gamma, gamma), *((row[0], *row, gamma) for row in rows)]
+    a = np.array([np.pad(row, (0, len(whole) - len(row))) for row in whole])
+    return ButcherTableau(gamma, a / gamma, a.sum(axis=1))
+
+
+_TABLEAU = _esdirk(
+    23 / 125,
     (791020047304 / 3561426431547,),
     (-158159076358 / 11257294102345, -85517644447 / 5003708988389),
     (-1653327111580 / 4048416487981, 1514767744496 / 9099671765375, 14283835447591 / 12247432691556),
@@ -38,17 +55,28 @@ _ROWS = (  # Below the diagonal, and from the second column, which the first rep
     (-188593204321 / 4778616380481, 2809310203510 / 10304234040467, 1021729336898 / 2364210264653,
      870612361811 / 2470410392208, -1307970675534 / 8059683598661),
 )  # fmt: skip
-_TABLEAU = np.array(
-    [
-        np.pad(row, (0, 7 - len(row)))
-        for row in [(0,), (_DIAGONAL,) * 2, *((r[0], *r, _DIAGONAL) for r in _ROWS)]
-    ]
-)
-_STAGES = len(_TABLEAU)
-_TIMES, _WEIGHTS = _TABLEAU.sum(axis=1), _TABLEAU / _DIAGONAL
+_STAGES = len(_TABLEAU.c)
 # One implicit Euler step of this many years gives the remaining life at fixed rates. Paths that can never
 # collapse add their probability times the whole step.
 _FOREVER = 1e200
+
+
+class _Batch(NamedTuple):
+    rates: Array
+    phases: Phases
+    mesh: Mesh
+    varies: bool  # Whether there is a schedule.
+
+
+class _Workspace(NamedTuple):
+    """One block of draws, part of the way through a step."""
+
+    y: Blocks  # (1 + state, phase): p, then each mⱼ.
+    increments: Blocks  # (stage, 1 + state, phase): what each stage adds to y.
+    value: Blocks  # (2, phase): the present stage's own p, and one of its mⱼ.
+    share: Blocks  # (state,): p by state, at the start of the step.
+    sums: Blocks  # (state,): scratch.
+    rises: Blocks  # (stage,): what each stage adds to H.
 
 
 def march(
@@ -62,140 +90,95 @@ def march(
     """
     m, count, draws = len(rates) - 1, len(phases.rate), rates.shape[2]
     result, life = lanes.empty(len(mesh.steps), 2 * m + 1, draws), lanes.empty(draws)
-    work = (
-        lanes.empty(_STAGES + 1, m + 1, count * WIDTH),
-        lanes.empty(5, count * WIDTH),
-        lanes.empty(m + 4, m * WIDTH),
-        lanes.empty(m + 1, (m + 1) * WIDTH),
-        lanes.empty(_STAGES * WIDTH),
-        table_space(m + 1),
-    )
-    varying, schedule = schedule is not None, schedule or make_schedule(0)
-    factors = schedule.factors(np.append(0, mesh.end[:, 0]))
-    _march(rates, *phases, varying, schedule, factors, initial, *mesh, *work, result, life)
+    shapes = (m + 1, count), (_STAGES, m + 1, count), (2, count), (m,), (m,), (_STAGES,)
+    work = _Workspace(*(lanes.empty(*shape[:-1], shape[-1] * WIDTH) for shape in shapes))
+    batch = _Batch(rates, phases, mesh, schedule is not None)
+    varying = varying_rates(schedule, m + 1, mesh.end[:, 0])
+    _march(batch, varying, initial, (empty_system(phases), work), (result, life))
     return result, life
 
 
 @kernel
 def _march(
-    rates_: Array,
-    rate_: Array,
-    entry_: Array,
-    bounds: NDArray[np.int64],
-    target: NDArray[np.int64],
-    varying: bool,
-    schedule: Schedule,
-    factors_: Array,
-    initial: Array,
-    steps: NDArray[np.int64],
-    end_: Array,
-    before_: Array,
-    after_: Array,
-    vectors_: Array,
-    by_phase_: Array,
-    by_state_: Array,
-    jumps_: Array,
-    rises_: Array,
-    stencil: Array,
-    result_: Array,
-    life_: Array,
+    batch: _Batch, varying: VaryingRates, initial: Array, room: tuple[System, _Workspace], out: tuple
 ) -> None:
-    rates, rate, entry, end = as_lanes(rates_), as_lanes(rate_), as_lanes(entry_), as_lanes(end_)
-    before, after, result, life = as_lanes(before_), as_lanes(after_), as_lanes(result_), as_lanes(life_)
-    vectors, by_phase, by_state = as_lanes(vectors_), as_lanes(by_phase_), as_lanes(by_state_)
-    jumps, rises, factors = as_lanes(jumps_), as_lanes(rises_), as_lanes(factors_)
-    m, timed = len(bounds), False
-    for i in range(m):
-        timed |= target[i] != i
-    system = System(
-        timed, bounds, target, by_phase[0], by_phase[1], jumps, by_phase[2], by_phase[3], by_phase[4],
-        by_state[m], by_state[:m], by_state[m + 1],
-    )  # fmt: skip
-    y, share = vectors[_STAGES - 1], by_state[m + 2]  # p then each mⱼ, and p by state.
+    (rates, phases, mesh, varies), (system, work), (result, life) = as_lanes((batch, room, out))
+    m = len(initial)
     for block in range(rates.shape[2]):
-        for i in range(m):
-            share[i] = spread(initial[i])
-            for k in range(bounds[i, 0], bounds[i, 2]):
-                system.rate[k], system.entry[k] = rate[k, block], entry[k, block]
-                y[0, k] = entry[k, block] * (initial[i] if k < bounds[i, 1] else 0.0)
-                for v in range(1, m + 1):
-                    y[v, k] = spread(0.0)
-            for j in range(m + 1):
-                jumps[i, j] = rates[i, j, block]
+        _load(rates, phases, block, initial, system, work)
         time, hazard, lived, speed = spread(0.0), spread(0.0), spread(0.0), spread(1.0)
-        for segment in range(len(steps)):
-            start, near = time, before[segment, block]
-            length = end[segment, block] - start
-            far = length + after[segment, block]
-            stretch = log((length + near) / near * (far / after[segment, block])) / steps[segment]
-            for step in range(1, steps[segment] + 1):
-                growth = exp(stretch * step)
-                later = start + (growth - 1.0) * near * far / (far + growth * near)
-                if step == steps[segment]:
-                    later = end[segment, block]
-                h, reached = (later - time) * _DIAGONAL, hazard
+        for segment, steps in enumerate(mesh.steps):
+            start, end, near = time, mesh.end[segment, block], mesh.before[segment, block]
+            length, after = end - start, mesh.after[segment, block]
+            far = length + after
+            stride = log((length + near) / near * (far / after)) / steps
+            for step in range(1, steps + 1):
+                growth = exp(stride * step)
+                later = end if step == steps else start + (growth - 1.0) * near * far / (far + growth * near)
+                h, reached = (later - time) * _TABLEAU.gamma, hazard
                 for stage in range(_STAGES):
-                    if varying and (stage or segment + step == 1):
-                        now = time + _TIMES[stage] * (later - time)
+                    if varies and (stage or segment + step == 1):
+                        now = time + _TABLEAU.c[stage] * (later - time)
                         along = (now - start) / length
-                        speed = set_rates(
-                            schedule, rates, factors[segment:], block, now, along, stencil, jumps
-                        )
-                    rises[stage] = h * _stage(
-                        system, vectors, stage, h, speed, varying, share, by_state[m + 3]
-                    )
+                        speed = set_rates(varying, rates, block, segment, now, along, system.jumps)
+                    work.rises[stage] = h * _stage(system, work, stage, h, speed, varies)
                     reached = hazard
                     for earlier in range(stage + 1):
-                        reached += _WEIGHTS[stage, earlier] * rises[earlier]
-                    lived += h * _WEIGHTS[_STAGES - 1, stage] * exp(-reached)
+                        reached += _TABLEAU.a[stage, earlier] * work.rises[earlier]
+                    lived += h * _TABLEAU.a[-1, stage] * exp(-reached)
                 time, hazard = later, reached
             for i in range(m):
-                result[segment, i, block], result[segment, m + i, block] = share[i], _sum(y[i + 1])
+                result[segment, i, block], result[segment, m + i, block] = work.share[i], _sum(work.y[i + 1])
             result[segment, 2 * m, block] = hazard
 
-        prepare(system, spread(_FOREVER), speed, spread(0.0))
-        solve(system, spread(_FOREVER), y[0], share)
-        remaining = _FOREVER * _sum(y[0])
+        factorise_step(system, spread(_FOREVER), speed, spread(0.0))
+        solve_step(system, spread(_FOREVER), work.y[0], work.sums)
+        remaining = _FOREVER * _sum(work.y[0])
         life[block] = where(remaining > 1e-60 * _FOREVER, math.inf, lived + exp(-hazard) * remaining)
 
 
 @subroutine
-def _stage(
-    system: System,
-    vectors: Blocks,
-    stage: int,
-    h: Lanes,
-    speed: Lanes,
-    varying: bool,
-    share: Blocks,
-    sums: Blocks,
-) -> Lanes:
-    """Take one stage of a step, and return H′ there.
+def _load(
+    rates: Blocks, phases: Phases, block: int, initial: Array, system: System, work: _Workspace
+) -> None:
+    """Load one block of draws, at time 0."""
+    m, bounds = len(initial), system.bounds
+    for i in range(m):
+        work.share[i] = spread(initial[i])
+        for k in range(bounds[i, 0], bounds[i, 2]):
+            system.rate[k], system.entry[k] = phases.rate[k, block], phases.entry[k, block]
+            work.y[0, k] = phases.entry[k, block] * (initial[i] if k < bounds[i, 1] else 0.0)
+            for v in range(1, m + 1):
+                work.y[v, k] = spread(0.0)
+        for j in range(m + 1):
+            system.jumps[i, j] = rates[i, j, block]
 
-    `vectors` has a row for what each stage but the last adds to y, then y, then the stage's own value of y.
-    The last stage updates y and `share`, which is p by state.
-    """
-    y, value, bounds = vectors[_STAGES - 1], vectors[_STAGES], system.bounds
+
+@subroutine
+def _stage(system: System, work: _Workspace, stage: int, h: Lanes, speed: Lanes, varies: bool) -> Lanes:
+    """Take one stage of a step, and return H′ there. The last stage updates `work.y` and `work.share`."""
+    (y, increments, value, share, sums, _), bounds = work, system.bounds
     shift, last = _collapse_rate(share, system.jumps), stage == _STAGES - 1
     if stage == 0:
         for v in range(len(y)):
-            multiply(system, h, speed, shift, y[v], vectors[0, v])
+            multiply(system, h, speed, shift, y[v], increments[0, v])
         for i in range(len(share)):
             for k in range(bounds[i, 0], bounds[i, 2]):
-                vectors[0, i + 1, k] += h * y[0, k]
+                increments[0, i + 1, k] += h * y[0, k]
         return shift
-    scale, collapse = prepare(system, h, speed, shift) if varying or stage == 1 else spread(0.0), shift
+    scale = factorise_step(system, h, speed, shift) if varies or stage == 1 else spread(0.0)
+    collapse = shift
     for v in range(len(y)):
         x = value[min(v, 1)]
         for k in range(len(x)):
             known = y[v, k]
             for earlier in range(stage):
-                known += _WEIGHTS[stage, earlier] * vectors[earlier, v, k]
-            x[k] = vectors[stage, v, k] = known
+                known += _TABLEAU.a[stage, earlier] * increments[earlier, v, k]
+            x[k] = increments[stage, v, k] = known
         if v:
             for k in range(bounds[v - 1, 0], bounds[v - 1, 2]):
                 x[k] += h * value[0, k]
-        solve(system, h, x, sums)
+        solve_step(system, h, x, sums)
         if v == 0:
             totals = sums if system.timed else x
             standing = _sum(totals)
@@ -208,7 +191,7 @@ def _stage(
                 y[v, k] = where(abs(x[k]) < 1e-250, 0.0, x[k]) * scale
         else:
             for k in range(len(x)):
-                vectors[stage, v, k] = x[k] - vectors[stage, v, k]
+                increments[stage, v, k] = x[k] - increments[stage, v, k]
     return collapse
 
 

@@ -4,51 +4,50 @@ This is to time stepping what `schedule.damage_rates` is to the simulator, which
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.chain.schedule import Schedule
+from uqctmc.chain.schedule import Schedule, make_schedule
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import subroutine
 from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, any_lane, as_lanes, maximum, minimum, spread, where
 from uqctmc.kernels.special import exp, log
 
 
-def table_space(states: int) -> Array:
-    """Room for each lane's four nodes of the table. Collapse's own row holds where they are."""
-    space = lanes.empty(states, states, 4 * WIDTH)
+class VaryingRates(NamedTuple):
+    schedule: Schedule
+    factors: Array  # (segment + 1, 3, N): hazard, capacity and repair at the ends of the mesh's segments.
+    space: Array  # Room for each lane's four nodes of the table. The last state's row holds where they are.
+
+
+def varying_rates(schedule: Schedule | None, states: int, ends: Array) -> VaryingRates:
+    schedule, space = schedule or make_schedule(0), lanes.empty(states, states, 4 * WIDTH)
     space[:] = -1
-    return space
+    return VaryingRates(schedule, schedule.factors(np.append(0, ends)), space)
 
 
 @subroutine
 def set_rates(
-    schedule: Schedule,
-    rates: Blocks,
-    factors: Blocks,
-    block: int,
-    time: Lanes,
-    along: Lanes,
-    space: Array,
-    jumps: Blocks,
+    varying: VaryingRates, rates: Blocks, block: int, segment: int, time: Lanes, along: Lanes, jumps: Blocks
 ) -> Lanes:
-    """Fill `jumps` with the rates at `time`, and return the speed of repair.
-
-    `time` is the share `along` of the way from the first row of `factors` to the second.
-    """
+    """Fill `jumps` with the rates at `time`, the share `along` of a segment. Return the speed of repair."""
+    schedule, factors, space = varying.schedule, as_lanes(varying.factors)[segment:], varying.space
     n, omori = len(rates), as_lanes(schedule.omori)
-    shaking, speed = _between(factors, 0, block, along), _between(factors, 2, block, along)
+    hazard, speed = _between(factors, 0, block, along), _between(factors, 2, block, along)
     if any_lane(omori[0, block] > 0.0):
-        shaking *= 1.0 + omori[0, block] * exp(-omori[2, block] * log(1.0 + time / omori[1, block]))
+        hazard *= 1.0 + omori[0, block] * exp(-omori[2, block] * log(1.0 + time / omori[1, block]))
     for i in range(n - 1):
         for j in range(n):
-            jumps[i, j] = rates[i, j, block] * (shaking if j > i else speed)
+            jumps[i, j] = rates[i, j, block] * (hazard if j > i else speed)
     if len(schedule.table):
         x, nodes = _gather(schedule, block, _between(factors, 1, block, along), space), as_lanes(space)
         for i in range(n - 1):
             worse = spread(0.0)
             for j in range(n - 1, i, -1):
                 exceedance = maximum(_interpolate(nodes[i, j], x), worse)
-                jumps[i, j], worse = shaking * (exceedance - worse), exceedance
+                jumps[i, j], worse = hazard * (exceedance - worse), exceedance
     return speed
 
 
