@@ -132,6 +132,27 @@ def test_survivor_bias_is_explained_where_a_high_rho_stands_beside_a_low_beta(ra
     assert ("survivor bias" in answer.survivor_bias(View(result))) == explained
 
 
+def test_a_card_gives_the_verdict_of_its_own_index(report):
+    assert re.search(r"β = [\d.]+ Meets 2.5 Resilience ρ = [\d.]+ Misses 3 ", words(report("once")))
+
+
+def table_rows(path, caption):
+    table = path.read_text(encoding="utf-8").partition(f"<caption>{caption}")[2].partition("</table>")[0]
+    return [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in table.split("<tr>") if "<td" in row]
+
+
+def test_each_row_of_a_table_has_its_own_horizon_or_site(report):
+    beta = studies.result("sites")["summary/beta_predictive"].sel(scenario="fast_repair")
+    by_site = beta.sel(horizon=50).to_series().sort_values(kind="stable")
+    by_horizon = beta.sel(site=by_site.index[0]).to_series()
+    for caption, expected in ("Each site", by_site), ("At each horizon", by_horizon):
+        rows = table_rows(report("sites"), caption)[: len(expected)]
+        assert [float(row[3]) for row in rows] == pytest.approx(expected.values, abs=0.005)
+        assert [row[0].partition(" year")[0] for row in rows] == [
+            label if isinstance(label, str) else f"{label:g}" for label in expected.index
+        ]
+
+
 def test_a_new_group_needs_only_its_section(tmp_path, capsys, no_figures):
     def rows(view, scenario, site):
         yield [f"{view.read('toy/cost', scenario, site=site):g} euros"]

@@ -93,6 +93,29 @@ def test_horizons_are_put_in_order_and_medians_are_the_draws():
     np.testing.assert_allclose(np.unique(band[band[:, 0] == 10, 1]), np.percentile(draws[:, 1], [5, 95]))
 
 
+def test_each_panel_has_the_state_probabilities_of_its_scenario():
+    medians = studies.result("full")["state_probability"].median("sample")
+    for panel in drawn("state_probability", "full").child_axes:
+        expected = medians.sel(scenario=panel.get_title("left")).T
+        np.testing.assert_allclose([line.get_ydata() for line in panel.lines], expected)
+
+
+def test_scenarios_with_different_hazards_get_a_curve_each():
+    result = studies.result("full").copy(deep=True)
+    result["exhibits/hazard"].values[1] *= 2
+    first, second = (line.get_ydata() for line in plot.hazard(result).lines[:2])
+    np.testing.assert_array_equal([first, second], result["exhibits/hazard"])
+
+
+def test_the_validation_shows_the_simulated_less_the_exact():
+    group = studies.result("once")["validation"].sel(metric="beta")
+    exact, simulated = (group[name].values[group["outcome"] == "agrees"] for name in ("exact", "simulated"))
+    assert len(exact) > 0
+    np.testing.assert_allclose(
+        drawn("validation", "once").lines[1].get_xydata().T, [exact, simulated - exact]
+    )
+
+
 def test_a_histogram_counts_infinite_draws_in_its_total():
     ax = drawn("distribution", "some infinite")
     share = np.isfinite(studies.result("some infinite")["beta"].sel(horizon=50)).mean()
