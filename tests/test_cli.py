@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.study.frames import frame
+from tests.frames import frame
 from uqctmc import load_result
 from uqctmc.chain import routes
 from uqctmc.cli import main

@@ -11,15 +11,15 @@ from uqctmc.errors import InputError
 
 if TYPE_CHECKING:
     from uqctmc import plot
+    from uqctmc.analyses.surrogate_store import evaluate_surrogate
     from uqctmc.chain.generator import three_state
     from uqctmc.chain.gillespie.simulation import simulate
     from uqctmc.chain.solver import solve
+    from uqctmc.engine.result import load_result
+    from uqctmc.evaluation import evaluate
     from uqctmc.report.page import write_report
-    from uqctmc.study.analyses.surrogate import evaluate_surrogate
-    from uqctmc.study.definition import Study, load_study
-    from uqctmc.study.evaluation import evaluate
-    from uqctmc.study.result import load_result
-    from uqctmc.study.runner import run
+    from uqctmc.runner import run
+    from uqctmc.study import Study, load_study
 
 __all__ = [
     "InputError",
@@ -39,12 +39,12 @@ __all__ = [
 
 # Imported on first use, so that `uqctmc --help` does not wait for numba and xarray.
 _MODULES = {
-    "Study": "study.definition",
-    "evaluate": "study.evaluation",
-    "evaluate_surrogate": "study.analyses.surrogate",
-    "load_result": "study.result",
-    "load_study": "study.definition",
-    "run": "study.runner",
+    "Study": "study",
+    "evaluate": "evaluation",
+    "evaluate_surrogate": "analyses.surrogate_store",
+    "load_result": "engine.result",
+    "load_study": "study",
+    "run": "runner",
     "simulate": "chain.gillespie.simulation",
     "solve": "chain.solver",
     "three_state": "chain.generator",

@@ -25,7 +25,7 @@ app = App(
 @app.command
 def init(folder: Path, /) -> None:
     """Write FOLDER/study.toml, a commented study that runs as it is."""
-    from uqctmc.study.starter import write_starter
+    from uqctmc.config.starter import write_starter
 
     path = write_starter(folder)
     print(f"Wrote {path}. Run it with: uqctmc run {path}")
@@ -34,13 +34,13 @@ def init(folder: Path, /) -> None:
 @app.command
 def check(study: Path, /) -> None:
     """Read a study and its files, and show what was understood and the central Q."""
+    from uqctmc.analyses.registry import preflight
     from uqctmc.report.terminal import Terminal
-    from uqctmc.study.definition import load_study
-    from uqctmc.study.runner import preflight
+    from uqctmc.study import load_study
 
     with Terminal() as terminal:
-        loaded = load_study(study)
-        terminal.show_study(loaded, preflight(loaded))
+        plan = load_study(study).plan
+        terminal.show_study(plan, preflight(plan))
 
 
 @app.command
@@ -75,13 +75,13 @@ def run(
         Print only warnings and errors.
     """
     from uqctmc.report.terminal import Terminal
-    from uqctmc.study.definition import load_study
-    from uqctmc.study.runner import execute
+    from uqctmc.runner import execute
+    from uqctmc.study import load_study
 
     folder = out or Path("results", study.absolute().stem)
     with Terminal(quiet) as terminal:
         finish = (lambda _: None) if no_report else (lambda saved: terminal.try_report(saved, folder))
-        with execute(load_study(study), jobs, folder, scheduler, terminal, finish) as result:
+        with execute(load_study(study).plan, jobs, folder, scheduler, terminal, finish) as result:
             terminal.show_result(result, folder)
             verdict = result["validation"].attrs["verdict"] if "validation" in result.children else None
     return DISAGREES if verdict == "disagrees" else 0
@@ -90,9 +90,9 @@ def run(
 @app.command
 def report(result: Path, /) -> None:
     """Rebuild report.html, beside RESULT, from that result.nc alone."""
+    from uqctmc.engine.folder import REPORT
+    from uqctmc.engine.result import load_result
     from uqctmc.report.page import write_report
-    from uqctmc.study.folder import REPORT
-    from uqctmc.study.result import load_result
 
     path = (result if result.is_dir() else result.parent) / REPORT
     with load_result(result) as tree:

@@ -10,12 +10,12 @@ import jinja2
 import xarray as xr
 
 from uqctmc.errors import InputError, as_path, printable
+from uqctmc.models.diagnostics import OVERSTATED
 from uqctmc.report import answer, wording
 from uqctmc.report.plots.drawing import index_title, style
 from uqctmc.report.plots.svg import draw_figures
 from uqctmc.report.sections import SECTIONS
 from uqctmc.report.view import INDICES, View
-from uqctmc.study.review import OVERSTATED
 
 _MOST_TEXT = 60_000  # Characters in each of the warnings, the assumptions, the checksums and the study file.
 _MOST_MAPPED = 4  # Scenarios of a study with sites, whose maps are large.

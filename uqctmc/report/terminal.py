@@ -12,15 +12,15 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from uqctmc.config.description import overview
+from uqctmc.engine.folder import REPORT, RESULT, SUMMARY
+from uqctmc.engine.plan import Plan
+from uqctmc.engine.workers import Observer
 from uqctmc.errors import printable
 from uqctmc.kernels.jit import on_first_compile
 from uqctmc.report.blocks import TextTable
 from uqctmc.report.sections import SECTIONS
 from uqctmc.report.view import View
-from uqctmc.study.definition import Study
-from uqctmc.study.description import describe_study
-from uqctmc.study.folder import REPORT, RESULT, SUMMARY
-from uqctmc.study.workers import Observer
 
 
 class Terminal(Observer):
@@ -79,23 +79,10 @@ class Terminal(Observer):
         except Exception as error:
             self.warn([f"The report FAILED ({type(error).__name__}: {error}). {RESULT} is saved and whole."])
 
-    def show_study(self, study: Study, warnings: Sequence[str]) -> None:
-        self.out.print(printable(study.title), style="bold")
-        for title, rows in describe_study(study).items():
-            self._table(title, [[key, text] for key, text in rows.items()])
-        cases = study.cases
-        for case in range(0, len(cases.models), cases.per_scenario):
-            model = cases.models[case]
-            Q = model.process(model.central()).generator()[..., 0]
-            title = ", ".join(
-                filter(
-                    None, ["central Q (the yearly rates with each input at its median)", cases.label(case)]
-                )
-            )
-            rates = [
-                [state, *(f"{rate:.6g}" for rate in row)] for state, row in zip(model.states, Q, strict=True)
-            ]
-            self._table(title, rates, ["from \\ to", *model.states])
+    def show_study(self, plan: Plan, warnings: Sequence[str]) -> None:
+        self.out.print(printable(plan.title), style="bold")
+        for table in overview(plan.description, plan.cases):
+            self._table(*table)
         self.warn(warnings)
 
     def show_result(self, result: xr.DataTree, folder: Path) -> None:

@@ -1,0 +1,93 @@
+"""A model and an analysis from outside the package get all that the engine and the analyses give."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import uqctmc
+from tests.frames import frame
+from uqctmc.analyses import sensitivity, surrogate, validation
+from uqctmc.analyses.base import Analysis
+from uqctmc.analyses.registry import ANALYSES
+from uqctmc.config.schema import Table
+from uqctmc.engine.plan import Plan
+from uqctmc.engine.workers import Observer
+from uqctmc.models.base import Diagnostic, Model
+from uqctmc.models.cases import Cases
+from uqctmc.outputs import Output
+from uqctmc.runner import execute
+from uqctmc.uq.distributions import make_distribution
+from uqctmc.uq.space import InputSpace
+
+
+class Crack(Model):
+    @property
+    def outputs(self):
+        return {
+            "depth": Output(
+                ("horizon",), "depth of the crack", "mm", better="lower", headline=True, analysed=True
+            )
+        }
+
+    def evaluate(self, values, names):
+        return {"depth": values["start"] + values["growth"] * self.horizons[:, None]}
+
+    def diagnose(self, values):
+        yield Diagnostic("The crack grows.")
+
+
+class Extremes(Table):
+    times: float = 1
+
+
+def extremes(context, settings):
+    name = next(name for name, output in context.cases.outputs.items() if output.headline)
+    most = np.max([piece.max(axis=-1) for piece in context.draws.pieces(0, name)], axis=0)
+    return xr.Dataset({"most": ("horizon", settings.times * most)})
+
+
+@pytest.fixture
+def plan(monkeypatch):
+    monkeypatch.setitem(ANALYSES, "largest", Analysis(extremes, "extremes", Extremes))
+    laws = dict.fromkeys(["start", "growth"], make_distribution("uniform", {"low": 0, "high": 1}))
+    model = Crack(space=InputSpace(list(laws), laws, {}, []), horizons=np.array([1.0, 2.0]), fingerprint="1")
+    analyses = {
+        "sensitivity": sensitivity.Settings(),
+        "surrogate": surrogate.Settings(),
+        "extremes": Extremes(),
+    }
+    return Plan(Cases([model]), analyses=analyses, targets={"depth": 2})
+
+
+def test_a_toy_model_and_a_toy_analysis(plan, tmp_path):
+    execute(plan, 1, tmp_path, None, Observer()).close()
+    with uqctmc.load_result(tmp_path / "result.nc") as result:
+        assert set(result.children) == {"summary", "sobol", "surrogate", "largest"}
+        assert result.attrs["warnings"] == "The crack grows."
+        summary = result["summary"]
+        assert_allclose(
+            summary["depth"].sel(statistic=["mean", "std"]), [[1, 1.5], np.sqrt([2 / 12, 5 / 12])], 1e-3
+        )
+        assert_allclose(summary["target_probability"].sel(target="depth"), 0.75, atol=0.005)
+        for group in "sobol", "surrogate":
+            assert_allclose(
+                result[group]["first_order"].sel(metric="depth"), [[0.5, 0.5], [0.2, 0.8]], atol=0.005
+            )
+        assert_allclose(result["largest"]["most"], result["depth"].max("sample"), rtol=0)
+        assert_allclose(uqctmc.evaluate_surrogate(result, {"start": 0.1, "growth": 0.7}).depth, [0.8, 1.5])
+
+
+def test_a_registered_analysis_has_its_table_in_a_study(plan):
+    result = uqctmc.run(frame(extremes={"times": 2}))
+    assert_allclose(result["largest"]["most"], 2 * result["beta"].max("sample"))
+    assert "largest" not in uqctmc.run(frame()).children
+    with pytest.raises(uqctmc.InputError, match=r"\[extremes\]: unknown key 'time'. Did you mean 'times'"):
+        frame(extremes={"time": 2})
+
+
+def test_an_analysis_that_needs_a_chain_refuses_other_models(plan):
+    with pytest.raises(uqctmc.InputError, match=r"\[validation\]: it works only on a structure"):
+        execute(replace(plan, analyses={"validation": validation.Settings()}), 1, None, None, Observer())

@@ -1,0 +1,46 @@
+"""What an analysis is, and what it is given."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from uqctmc.config.schema import Table
+from uqctmc.engine.draws import Draws
+from uqctmc.engine.plan import Plan
+from uqctmc.engine.workers import Workers
+from uqctmc.models.cases import Cases
+
+
+@dataclass(frozen=True)
+class Context:
+    plan: Plan
+    draws: Draws
+    workers: Workers
+    warnings: list[str]
+
+    @property
+    def cases(self) -> Cases:
+        return self.plan.cases
+
+    @property
+    def seed(self) -> int:
+        return self.plan.sampling.seed
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
+        """Results in order, from threads or a cluster. The function and the items must pickle."""
+        return self.workers.map(function, items, label)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(" ".join(text.split()))
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Its functions get the settings that the study's table holds."""
+
+    analyse: Callable[[Context, Any], xr.Dataset | None]  # It gives the group, or warns why there is none.
+    table: str | None = None  # Which asks for it. With none, it always runs.
+    settings: type[Table] = Table
+    check: Callable[[Plan, Any], None] = lambda plan, settings: None  # It refuses, before any work is done.

@@ -1,0 +1,24 @@
+"""The analyses that follow the summary, by their group in the result, in the order that they run."""
+
+from uqctmc.analyses import plot_data, sensitivity, surrogate, validation
+from uqctmc.analyses.base import Analysis
+from uqctmc.engine.plan import Plan
+from uqctmc.errors import located
+
+ANALYSES = {
+    "validation": Analysis(validation.analyse, "validation", validation.Settings, validation.check),
+    "sobol": Analysis(sensitivity.analyse, "sensitivity", sensitivity.Settings, sensitivity.check),
+    "surrogate": Analysis(surrogate.analyse, "surrogate", surrogate.Settings, surrogate.check),
+    "exhibits": Analysis(plot_data.analyse),
+}
+
+
+def preflight(plan: Plan) -> list[str]:
+    """Refuse what a model or an analysis cannot do, before any work. Return the warnings so far."""
+    with located(plan.place):
+        found = plan.cases.diagnostics(lambda _, model: model.diagnose(model.trials()))
+        for analysis in ANALYSES.values():
+            if analysis.table and analysis.table in plan.analyses:
+                with located(f"[{analysis.table}]"):
+                    analysis.check(plan, plan.analyses[analysis.table])
+    return [*plan.warnings, *(entry.text for entry in found)]

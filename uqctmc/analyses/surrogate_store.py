@@ -1,0 +1,161 @@
+"""The expansion as variables of the result, and its values from those alone."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from uqctmc.analyses.metrics import Metrics
+from uqctmc.arrays import Array
+from uqctmc.chain.metrics import METRICS
+from uqctmc.config.inputs import Law
+from uqctmc.engine.limits import check_memory
+from uqctmc.engine.points import given_inputs
+from uqctmc.errors import InputError
+from uqctmc.outputs import Output, label
+from uqctmc.uq.basis import Axis, Basis
+from uqctmc.uq.chaos import Expansion
+from uqctmc.uq.distributions import Distribution, make_distribution
+from uqctmc.uq.space import InputSpace
+
+_FAR = 3.5  # standard deviations, beyond which a fit has seen next to nothing
+
+
+def stored(expansion: Expansion, space: InputSpace, metrics: Metrics, terms: int) -> dict[str, Any]:
+    """The variables that hold an expansion, padded with zeros to `terms` terms."""
+    basis, count = expansion.basis, len(expansion.terms)
+    coefficients = np.pad(expansion.coefficients, [(0, 0), (0, terms - count)])
+    degrees = np.zeros((terms, len(space.columns)), dtype=np.int8)
+    degrees[:count, [space.columns.index(name) for name in basis.laws]] = expansion.terms
+    description = {
+        "inputs": {
+            name: {"dist": law.name, **law.parameters} if isinstance(law, Distribution) else law
+            for name, law in space.inputs.items()
+        },
+        "axes": {name: asdict(axis) for name, axis in zip(basis.laws, basis.axes, strict=True)},
+        "whitening": basis.whitening,
+    }
+    return {
+        "coefficients": (
+            ("fitted_metric", "horizon", "term"),
+            coefficients.reshape(len(metrics.fitted), -1, terms),
+            label("coefficient of an orthonormal term"),
+        ),
+        "degrees": (("term", "fitted_input"), degrees, label("degree of a term in an input")),
+        "basis": (
+            (),
+            np.array(json.dumps(description), dtype=object),
+            label("inputs and polynomials, as JSON"),
+        ),
+    }
+
+
+def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """β, ρ, F and R₀ from the polynomial chaos expansion that a result holds.
+
+    Parameters
+    ----------
+    result : DataTree
+        Of a study with `[surrogate]`.
+    inputs : dict, optional
+        As for `evaluate`. The expansion knows only the values that the study could draw. Any other value is
+        refused, or, if some scenario could draw it, gives NaN in the others.
+
+    Returns
+    -------
+    Dataset
+        Read its attribute `warnings`.
+
+    Examples
+    --------
+    >>> result = uqctmc.run(uqctmc.load_study("study.toml").replace(validation=None, surrogate={}))
+    >>> uqctmc.evaluate_surrogate(result, {"capacity": [1, 1.5]}).beta.sel(horizon=50).values.round(2)
+    array([2.59, 2.97])
+    """
+    if not isinstance(result, xr.DataTree):
+        raise InputError("give the whole result, as `run` or `load_result` returns it.")
+    if "surrogate" not in result.children:
+        raise InputError("the result has no surrogate. Add [surrogate] to the study, and run it again.")
+    group = result["surrogate"].to_dataset()
+    if "horizon" not in group.dims:
+        raise InputError("one horizon has been selected from the result. Select it from the answer instead.")
+    layers = group["basis"]
+    coords = {**layers.coords, "horizon": group["horizon"]}
+    cases = _restored(group)
+    records = json.loads(group.attrs.get("outputs", "{}"))  # The first release stored none.
+    outputs = {name: Output(**fields) for name, fields in records.items()} or METRICS
+    metrics = Metrics(outputs, horizons := group.sizes["horizon"])
+    given, batch = given_inputs(inputs, cases[0][0], {*metrics.names, *map(str, coords)})
+    draws = math.prod(batch.shape)
+    check_memory(8 * len(cases) * len(metrics.source) * draws, "Evaluate fewer points in each call.")
+
+    known = [_known(laws, given) for laws, _ in cases]
+    for name, x in given.items():
+        if not (anywhere := np.any([case[name] for case in known], axis=0)).all():
+            drawn = " or ".join(dict.fromkeys(_described(laws[name]) for laws, _ in cases))
+            raise InputError(
+                f"the surrogate knows nothing of {name} = {x[np.argmin(anywhere)]:g}: in the study it is "
+                f"{drawn}. Use `evaluate`, or widen the input and run the study again."
+            )
+    table = np.full((len(cases), len(metrics.source), draws), np.nan)
+    notes = group.attrs["warnings"].splitlines()
+    for (laws, expansion), case, rows in zip(cases, known, table, strict=True):
+        inside = np.all([np.ones(draws, bool), *case.values()], axis=0)
+        medians = InputSpace((), laws, {}, ()).medians()
+        values = {name: np.broadcast_to(x, draws)[inside] for name, x in (medians | given).items()}
+        reach = expansion.basis.remoteness(values)
+        rows[:, inside] = np.where(np.isfinite(reach), metrics.completed(expansion(values)), np.nan)
+        if not inside.all():
+            notes.append("Values are NaN in a scenario that could not draw the given inputs.")
+        if not np.isfinite(reach).all():
+            notes.append("Values are NaN at the very end of a range that is expanded in a normal score.")
+        if (reach[np.isfinite(reach)] > _FAR).any():
+            notes.append(
+                "Some points are far out in a tail, where the surrogate is untested. Use `evaluate`."
+            )
+    shape = (*layers.shape, *batch.shape, horizons)
+    by_metric = np.moveaxis(table.reshape(len(cases), len(metrics.names), horizons, draws), (1, 2), (0, 3))
+    variables = {
+        name: ((*layers.dims, *batch.dims, "horizon"), data.reshape(shape), outputs[name].attrs)
+        for name, data in zip(metrics.names, by_metric, strict=True)
+    }
+    return xr.Dataset(variables, {**coords, **batch.coords}, {"warnings": "\n".join(dict.fromkeys(notes))})
+
+
+def _restored(group: xr.Dataset) -> list[tuple[dict[str, Law], Expansion]]:
+    """The inputs and the expansion of each scenario at each site."""
+    layers, columns = group["basis"], group["fitted_input"].values.tolist()
+    all_terms = group["degrees"].transpose(*layers.dims, "term", "fitted_input").values
+    all_coefficients = (
+        group["coefficients"].transpose(*layers.dims, "fitted_metric", "horizon", "term").values
+    )
+    cases = []
+    for place, text in np.ndenumerate(layers.values):
+        description = json.loads(str(text))
+        laws: dict[str, Any] = {
+            name: make_distribution(entry.pop("dist"), entry) if isinstance(entry, dict) else entry
+            for name, entry in description["inputs"].items()
+        }
+        axes = {name: Axis(**fields) for name, fields in description["axes"].items()}
+        basis = Basis({name: laws[name] for name in axes}, list(axes.values()), description["whitening"])
+        terms = all_terms[place][:, [columns.index(name) for name in axes]]
+        count = 1 + np.count_nonzero(terms.any(axis=1))
+        coefficients = np.ascontiguousarray(all_coefficients[place].reshape(-1, len(terms))[:, :count])
+        cases.append((laws, Expansion(basis, terms[:count], coefficients)))
+    return cases
+
+
+def _known(laws: Mapping[str, Law], given: Mapping[str, Array]) -> dict[str, Any]:
+    """For each given input, which of its values these laws could draw."""
+    return {
+        name: law.contains(x) if isinstance(law := laws[name], Distribution) else x == law
+        for name, x in given.items()
+    }
+
+
+def _described(law: Law) -> str:
+    return str(law) if isinstance(law, Distribution) else f"fixed at {law:g}"

@@ -1,0 +1,246 @@
+"""A study checks itself: some of its draws are simulated, and compared with the solver's stored results."""
+
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from uqctmc.analyses.base import Context
+from uqctmc.arrays import Array
+from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, WHOLE_PATHS, check_effort, whole_paths
+from uqctmc.chain.gillespie.simulation import PATH_VARIABLES, path_coordinates
+from uqctmc.chain.gillespie.verdict import COMPARED, Comparison, compare, not_simulated
+from uqctmc.chain.gillespie.weighting import Experiment, prepare
+from uqctmc.chain.metrics import HORIZON_ATTRS, STATE_ATTRS
+from uqctmc.chain.routes import tolerance
+from uqctmc.config.schema import Count, Table
+from uqctmc.engine.plan import Plan
+from uqctmc.errors import InputError
+from uqctmc.models.cases import Cases
+from uqctmc.models.structure import Structure
+from uqctmc.models.values import Values
+from uqctmc.outputs import Output, label
+
+_MOST_DRAWS = 100_000
+_FEWEST_PATHS, _MOST_PATHS = 4_000, 100_000  # For each draw, by default.
+_STEPS = 5e7  # What the default paths of all draws may take together: a second or two.
+_STEPS_TO_RESOLVE = 2e8  # What one draw may take when its default paths prove too few.
+_THINNING_COST = 4  # A step takes this much longer when rates change with time.
+
+_EACH = ("metric", "horizon", "realization")
+_VARIABLES = {
+    "exact": Output(_EACH, "value from the solver"),
+    "simulated": Output(_EACH, "estimate from simulated paths"),
+    "standard_error": Output(_EACH, "standard error of the estimate"),
+    "z_score": Output(_EACH, "estimate minus the solver's value, in standard errors"),
+    "accepted_low": Output(_EACH, "least value that agrees with the paths"),
+    "accepted_high": Output(_EACH, "greatest value that agrees with the paths"),
+    "outcome": Output(_EACH, "agrees, disagrees, unresolved, or impossible (no route to the event)"),
+    "sample_index": Output(("realization",), "position of the draw among the study's samples"),
+    "role": Output(("realization",), "why the draw was chosen"),
+    "paths": Output(("realization",), "number of paths simulated"),
+}
+
+
+class Settings(Table):
+    realizations: Count | None = None
+    paths: Count | None = None
+
+    def draws_per_case(self, plan: Plan) -> int:
+        cases = len(plan.cases.models)
+        return min(self.realizations or (8 if cases <= 8 else 5 if cases <= 100 else 3), plan.design.n)
+
+
+class _Task(NamedTuple):
+    case: int
+    sample_index: int
+    role: str
+    model: Structure
+    point: Array  # (inputs, 1), in the unit cube.
+    exact: Array  # (metric, horizon)
+    paths: int | None
+    draws: int  # How many tasks there are.
+    seed: int
+
+
+class _Finding(NamedTuple):
+    task: _Task
+    comparison: Comparison
+    tolerance: float
+
+
+def check(plan: Plan, settings: Settings) -> None:
+    """Refuse a request that would take too many jumps, judging by the central draw of some of the cases."""
+    models = plan.cases.of_kind(Structure)
+    paths, draws = settings.paths or _FEWEST_PATHS, settings.draws_per_case(plan) * len(models)
+    if draws > _MOST_DRAWS:
+        raise InputError(
+            f"it would simulate {draws:,} draws, and the limit is {_MOST_DRAWS:,}. Lower `realizations`."
+        )
+    steps = [paths * _prepare(model, model.central())[0].steps for model in models[:: 1 + len(models) // 16]]
+    check_effort(max(steps), "Lower `paths`, or shorten the longest horizon.")
+    check_effort(draws * float(np.mean(steps)), "Lower `paths` or `realizations`.", 10 * JUMP_LIMIT)
+
+
+def analyse(context: Context, settings: Settings) -> xr.Dataset:
+    """The `validation` group."""
+    cases, realizations = context.cases, settings.draws_per_case(context.plan)
+    models = cases.of_kind(Structure)
+    tasks = [task for case, model in enumerate(models) for task in _tasks(context, settings, case, model)]
+    findings = list(context.map(_simulate, tasks, "Simulating paths"))
+    group = cases.stack([_table(findings[k : k + realizations]) for k in range(0, len(tasks), realizations)])
+
+    typical = tasks[0]
+    experiment, _ = _prepare(typical.model, typical.model.space.values(typical.point))
+    shown = min(WHOLE_PATHS, findings[0].comparison.paths)
+    trace = whole_paths(experiment, shown, np.random.default_rng([context.seed, 1]))
+    for (name, variable), values in zip(PATH_VARIABLES.items(), trace, strict=True):
+        group[name] = (variable.dims, values, variable.attrs)
+
+    attrs = _verdict(findings, cases)
+    if attrs["verdict"] != "agrees":
+        context.warn(f"Validation: {attrs['explanation']}")
+    return group.assign_coords(
+        metric=("metric", list(COMPARED), label("metric")),
+        horizon=("horizon", typical.model.horizons, HORIZON_ATTRS),
+        state=("state", list(typical.model.states), STATE_ATTRS),
+        realization=("realization", np.arange(realizations), label("simulated draw")),
+        **path_coordinates(shown),
+    ).assign_attrs(attrs, path_case=cases.label(0))
+
+
+def _tasks(context: Context, settings: Settings, case: int, model: Structure) -> list[_Task]:
+    realizations = settings.draws_per_case(context.plan)
+    roles = _choose(context, case, realizations)
+    indices = np.array(list(roles))
+    exact = np.empty((len(indices), len(COMPARED), len(model.horizons)))
+    for row, name in enumerate(COMPARED):
+        start = 0
+        for piece in context.draws.pieces(case, name):
+            inside = (indices >= start) & (indices < start + piece.shape[1])
+            exact[inside, row] = piece[:, indices[inside] - start].T
+            start += piece.shape[1]
+    draws, points = realizations * len(context.cases.models), context.draws.design.points
+    return [
+        _Task(case, index, role, model, points(index, index + 1), values, settings.paths, draws, context.seed)
+        for (index, role), values in zip(roles.items(), exact, strict=True)
+    ]
+
+
+def _choose(context: Context, case: int, realizations: int) -> dict[int, str]:
+    """The positions of the draws to simulate, and why. They are judged at the longest horizon."""
+    longest = context.cases.horizons.argmax()
+    headlines = [name for name, output in context.cases.outputs.items() if output.headline]
+    first = next(context.draws.pieces(case, headlines[0]))[longest]
+    roles = {int(np.argsort(first, kind="stable")[len(first) // 2]): "typical"}
+    for end, sign in ("lowest", 1), ("highest", -1):
+        for name in headlines:
+            best, start = (np.inf, 0), 0
+            for piece in context.draws.pieces(case, name):
+                values = np.where(np.isnan(piece[longest]), np.inf, sign * piece[longest])
+                best = min(best, (values.min(), start + int(values.argmin())))
+                start += len(values)
+            roles.setdefault(best[1], f"{end} {name}")
+    others = count()
+    while len(roles) < realizations:
+        roles.setdefault(next(others), "ordinary")
+    return dict(list(roles.items())[:realizations])
+
+
+def _prepare(model: Structure, values: Values) -> tuple[Experiment, float]:
+    process = model.process(values)
+    return prepare(process, np.sort(model.horizons), model.initial), tolerance(process)
+
+
+def _simulate(task: _Task) -> _Finding:
+    experiment, allowed = _prepare(task.model, task.model.space.values(task.point))
+    cost = experiment.steps * (1 if experiment.schedule is None else _THINNING_COST)
+    paths = task.paths or int(round(np.clip(_STEPS / task.draws / cost, _FEWEST_PATHS, _MOST_PATHS), -3))
+    # Each draw has random numbers of its own, so the bits do not depend on the order of the tasks.
+    rng = np.random.default_rng([task.seed, 2, task.case, task.sample_index])
+    order = np.argsort(task.model.horizons)
+    comparison = not_simulated(task.exact[:, order])
+    while paths * experiment.steps <= JUMP_LIMIT:
+        comparison = compare(experiment, comparison.exact, paths, rng, allowed, task.draws)
+        # A disagreement always stands: only too few events earn another try.
+        if (
+            task.paths
+            or "disagrees" in comparison.outcome
+            or not 0 < comparison.paths_needed * cost <= _STEPS_TO_RESOLVE
+        ):
+            break
+        paths = int(comparison.paths_needed)
+    return _Finding(task, comparison.at_horizons(np.argsort(order)), allowed)
+
+
+def _table(findings: list[_Finding]) -> xr.Dataset:
+    def column(name: str) -> Array:
+        values = [
+            getattr(f.task if name in ("sample_index", "role") else f.comparison, name) for f in findings
+        ]
+        return np.stack(values, axis=-1)
+
+    return xr.Dataset(
+        {name: (variable.dims, column(name), variable.attrs) for name, variable in _VARIABLES.items()}
+    )
+
+
+def _verdict(findings: list[_Finding], cases: Cases) -> dict[str, str | int | float]:
+    comparisons = [finding.comparison for finding in findings]
+    outcome = np.array([c.outcome for c in comparisons])
+    # β and ρ, the last two metrics, restate F and R₀. So each pair counts as one comparison.
+    counts = {
+        name: int(((outcome[:, :2] == name) | (outcome[:, 2:] == name)).sum())
+        for name in ("disagrees", "unresolved", "agrees")
+    }
+    verdict = next((name for name, number in counts.items() if number), "unresolved")
+    share = f"{counts[verdict]:,} of {(outcome[:, :2] != 'impossible').sum():,} comparisons"
+    differences, errors = np.stack([c.relative_error for c in comparisons], axis=1)
+    largest = np.nan_to_num(differences, nan=-1).argmax()
+    needed = max(c.paths_needed for c in comparisons)
+    allowed = max(finding.tolerance for finding in findings)
+
+    if verdict == "disagrees":
+        worst = _worst(findings, outcome == verdict, cases)
+        explanation = f"The simulated paths disagree with the solver in {share}; the worst is {worst}."
+    elif verdict == "agrees":
+        explanation = (
+            f"The simulated paths agree with the solver in {share} of F and R₀; the largest difference is "
+            f"{_percent(differences.flat[largest])}, with standard error {_percent(errors.flat[largest])}"
+            + (f"; beyond such noise, the solver is allowed {_percent(allowed)}." if allowed else ".")
+        )
+    elif not counts[verdict]:
+        explanation = "Nothing can happen in the draws simulated, so no number of paths can test the solver."
+    elif needed < np.inf:
+        explanation = f"The paths saw too few events to tell in {share}; set [validation] paths = {needed:_}."
+    else:
+        explanation = (
+            f"The paths saw too few events to tell in {share}, and no practical number of paths would do, "
+            "since some draws almost never survive or take too many jumps."
+        )
+    return {
+        "verdict": verdict,
+        "explanation": explanation,
+        "z_limit": float(np.fmax.reduce([c.z_limit for c in comparisons])),
+        "tolerance": allowed,
+        "largest_error": float(differences.flat[largest]),
+        "paths_needed": int(needed) if needed < np.inf else 0,
+    }
+
+
+def _worst(findings: list[_Finding], wrong: np.ndarray, cases: Cases) -> str:
+    size = np.abs([np.nan_to_num(finding.comparison.z_score) for finding in findings])
+    size[:, 2:][wrong[:, :2]] = -1  # Name F or R₀ where it is wrong, and not the index that follows from it.
+    draw, metric, horizon = np.unravel_index(np.where(wrong, size, -1).argmax(), wrong.shape)
+    task, comparison, _ = findings[draw]
+    place = ", ".join(filter(None, [f"sample {task.sample_index}", cases.label(task.case)]))
+    exact, simulated, error = (values[metric, horizon] for values in comparison[:3])
+    return (
+        f"{COMPARED[metric]} at {task.model.horizons[horizon]:g} years ({place}), where the solver gives "
+        f"{exact:.5g} and the paths {simulated:.5g} ± {error:.2g}"
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%"

@@ -1,0 +1,61 @@
+"""What a study was understood to say, as titled tables of text."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from uqctmc.config.reading import Reading
+from uqctmc.config.schema import Spec
+from uqctmc.models.cases import Cases
+from uqctmc.models.diagnostics import crossing_curves
+from uqctmc.models.structure import Structure
+from uqctmc.uq.distributions import Distribution
+from uqctmc.uq.space import InputSpace
+
+
+def describe_study(
+    spec: Spec, cases: Cases, reading: Reading, analyses: Iterable[str]
+) -> dict[str, dict[str, str]]:
+    scenarios, sampling = cases.of_kind(Structure)[:: cases.per_scenario], spec.sampling
+    first = scenarios[0]
+    start = [(state, p) for state, p in zip(first.states, first.initial, strict=True) if p]
+    outline = {
+        "states": ", ".join(first.states),
+        "initial": start[0][0] if len(start) == 1 else ", ".join(f"{state} {p:g}" for state, p in start),
+        "horizons": ", ".join(f"{years:g}" for years in first.horizons) + " (years)",
+        "draws": f"{sampling.n:,}, {sampling.design} design, seed {sampling.seed}"
+        if first.space.columns
+        else "1, since no input is uncertain",
+        "targets": ", ".join(f"{k} ≥ {v:g}" for k, v in spec.targets.model_dump(exclude_none=True).items()),
+        "analyses": ", ".join(analyses),
+    }
+    tables = {"study": {key: text for key, text in outline.items() if text}}
+    spaces = [model.space for model in scenarios]
+    varied = {name for entries in spec.scenarios.values() for name in entries}
+    tables["inputs"] = {name: _law(first.space, name) for name in first.space.inputs if name not in varied}
+    for scenario, space in zip(spec.scenarios, spaces, strict=False):
+        tables[f"scenario {scenario}"] = {name: _law(space, name) for name in space.inputs if name in varied}
+    tables["correlations"] = {", ".join(entry.inputs): f"{entry.coefficient:g}" for entry in spec.correlation}
+    tables |= reading.understood
+    if crossing := sorted({pair for m in scenarios for pair in crossing_curves(m.curves(m.central()))}):
+        tables["fragility curves"] = tables["fragility curves"] | {"crossing": reading.arrow(*crossing)}
+    return {title: rows for title, rows in tables.items() if rows}
+
+
+def overview(
+    description: Mapping[str, dict[str, str]], cases: Cases
+) -> Iterator[tuple[str, list[list[str]], list[str]]]:
+    """The title, rows and header of each table that `check` shows: the description, and the central Q."""
+    for title, rows in description.items():
+        yield title, [[key, text] for key, text in rows.items()], []
+    for case, model in list(enumerate(cases.of_kind(Structure)))[:: cases.per_scenario]:
+        title = "central Q (the yearly rates with each input at its median)"
+        Q = model.process(model.central()).generator()[..., 0]
+        rates = [
+            [state, *(f"{rate:.6g}" for rate in row)] for state, row in zip(model.states, Q, strict=True)
+        ]
+        yield f"{title}, {cases.label(case)}" if cases.sizes else title, rates, ["from \\ to", *model.states]
+
+
+def _law(space: InputSpace, name: str) -> str:
+    law = space.inputs[name]
+    text = str(law) if isinstance(law, Distribution) else f"{law:g}"
+    return f"{text}; group {space.groups[name]}" if name in space.groups else text

@@ -1,0 +1,112 @@
+"""The `[hazard]` table, as the hazard at each of the study's sites."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from uqctmc.config.reading import Reading
+from uqctmc.config.schema import Hazard
+from uqctmc.errors import InputError, located
+from uqctmc.formats.read import read_hazard
+from uqctmc.formats.units import internal_unit, measure_name, settle_unit, usual_unit
+from uqctmc.models.hazard import HazardModel
+from uqctmc.models.values import ANY, NOT_NEGATIVE, POSITIVE, Limit, Value
+from uqctmc.seismic.curves import SiteHazard
+from uqctmc.seismic.hazard import HazardTable
+
+_TABLE = "[hazard]"
+
+
+@dataclass(frozen=True)
+class Hazards:
+    sites: list[HazardModel]
+    added_inputs: dict[str, Any] = field(default_factory=dict)
+
+
+def read_hazards(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> Hazards:
+    reading.use(_TABLE, "factor", spec.factor, NOT_NEGATIVE)
+    with located(_TABLE):
+        return _from_formula(spec, reading) if spec.file is None else _from_files(spec, inputs, reading)
+
+
+def _from_formula(spec: Hazard, reading: Reading) -> Hazards:
+    reading.use(_TABLE, "k0", spec.k0, POSITIVE)
+    reading.use(_TABLE, "k1", spec.k1, POSITIVE if spec.k2.coefficient == 0 else ANY)
+    reading.use(_TABLE, "k2", spec.k2, NOT_NEGATIVE)
+    imt = measure_name(spec.imt) if spec.imt else None
+    unit = settle_unit(None, spec.unit, usual_unit(imt) or "g", imt)
+    reading.understood[_TABLE] = {
+        "format": f"rate = k0 exp(−k1 ln im − k2 ln² im); k0 = {spec.k0}, k1 = {spec.k1}, k2 = {spec.k2}",
+        "measure": imt or "not stated",
+        "unit": unit,
+    }
+    return Hazards([HazardModel(imt, unit, spec.factor, (spec.k0, spec.k1, spec.k2))])
+
+
+def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> Hazards:
+    if spec.percentile and spec.curve:
+        raise InputError("`percentile` and `curve` both choose the curve. Keep one.")
+    if spec.extrapolate and spec.integration == "trapezoid":
+        raise InputError("the trapezoid rule sums over the file's levels alone. Remove `extrapolate`.")
+    read = read_hazard(
+        reading.paths([spec.file] if isinstance(spec.file, str) else spec.file or []),
+        imt=spec.imt,
+        site=(spec.site[0], spec.site[1]) if isinstance(spec.site, list) else spec.site,
+        quantity=spec.quantity,
+        investigation_time=spec.investigation_time,
+        columns=spec.columns,
+        unit=spec.unit,
+        weights=reading.path(spec.weights) if isinstance(spec.weights, str) else spec.weights,
+        mean_only=spec.curve == "mean",
+    )
+    reading.record(_TABLE, read)
+    rows = reading.understood[_TABLE]
+    common = HazardModel(
+        read.imt,
+        read.unit,
+        spec.factor,
+        extrapolate=spec.extrapolate,
+        trapezoid=spec.integration == "trapezoid",
+    )
+    models = []
+    for site in read.sites:
+        with located(rows["file"] + (f", site {site.name}" if len(read.sites) > 1 else "")):
+            models.append(replace(common, table=_table(site), site=SiteHazard(site.name, site.lon, site.lat)))
+    site = read.sites[0]
+    low, high = (math.exp(f(models[0].table.log_im.flat)) for f in (min, max) if models[0].table)
+    ends = "extended at both ends" if spec.extrapolate else "not extended"
+    rows["levels"] = f"{low:g} to {high:g} {internal_unit(read.unit)}, {ends}"
+    rows["integration"] = spec.integration
+
+    band = len(site.percentiles) > 1
+    if not (band or len(site.branches) > 1):
+        lone = "the mean curve" if site.mean and site.percentiles else "the file's one curve"
+        if spec.percentile:
+            reading.use(_TABLE, "percentile", spec.percentile, Limit(0, 100))
+        if spec.percentile or site.percentiles:
+            unused = ", and `percentile` has no effect" if spec.percentile else ""
+            reading.warnings.append(
+                f"A hazard band needs two percentiles or more, so {lone} is used{unused}."
+            )
+        rows["drawn from"] = "the mean curve" if spec.curve else lone
+        return Hazards(models)
+    if not spec.percentile and "hazard" in inputs:
+        raise InputError(
+            'the file has several curves, and [inputs] already has `hazard`. Set percentile = "hazard" if '
+            "that input picks the curve, or else rename it."
+        )
+    percentile = reading.use(
+        _TABLE, "percentile", spec.percentile or Value.parse("hazard"), Limit(0, 100, band)
+    )
+    rows["drawn from"] = f"the {'band' if band else 'branches'}, at the percentile {percentile}"
+    added = {} if spec.percentile else {"hazard": {"dist": "uniform", "low": 0, "high": 100}}
+    return Hazards([replace(model, percentile=percentile) for model in models], added)
+
+
+def _table(site: SiteHazard) -> HazardTable:
+    if len(site.percentiles) > 1:
+        return HazardTable.of_band(dict(site.percentiles))
+    if site.branches:
+        return HazardTable.of_branches(site.branches, site.weights)
+    return HazardTable.of_branches([site.mean or next(iter(site.percentiles.values()))], [1])

@@ -1,0 +1,73 @@
+"""What is gathered while a study's tables and files are read."""
+
+import glob
+import hashlib
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from uqctmc.config.schema import Transition
+from uqctmc.errors import InputError, suggest
+from uqctmc.formats.read import FragilityFile, HazardFile, RepairFile
+from uqctmc.models.diagnostics import arrows
+from uqctmc.models.values import Limit, Use, Value
+
+
+@dataclass
+class Reading:
+    folder: Path  # Paths are relative to it.
+    states: list[str]
+    uses: list[Use] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
+    understood: dict[str, dict[str, str]] = field(default_factory=dict)  # Rows for `check`, by heading.
+
+    def use(self, table: str, key: str, value: Value, limit: Limit) -> Value:
+        """Note a value, to be checked against the inputs' laws and their draws."""
+        self.uses.append(Use(f"{table} `{key}`", value, limit))
+        return value
+
+    def pair(self, entry: Transition) -> tuple[int, int]:
+        """The numbers of the states that `entry` goes from and to."""
+        for key, name in ("from", entry.source), ("to", entry.target):
+            if name not in self.states:
+                raise InputError(f"`{key}` names an unknown state, {name!r}. {suggest(name, self.states)}")
+        if entry.source == self.states[-1]:
+            raise InputError(
+                f"it is a way out of collapse. The last state, {entry.source!r}, ends the structure's life: "
+                "remove this entry, or reorder `states`."
+            )
+        if entry.source == entry.target:
+            raise InputError(f"`from` and `to` are both {entry.source!r}. Name two different states.")
+        return self.states.index(entry.source), self.states.index(entry.target)
+
+    def arrow(self, *pairs: tuple[int, int]) -> str:
+        return arrows(self.states, *pairs)
+
+    def path(self, name: str) -> Path:
+        return self.folder / os.path.expanduser(name)
+
+    def paths(self, patterns: Iterable[str]) -> list[Path]:
+        """The files that the names or globs stand for, with each glob's in the order of their names."""
+        found = []
+        for pattern in patterns:
+            if os.path.exists(self.path(pattern)) or glob.escape(pattern) == pattern:
+                found.append(self.path(pattern))
+            elif matches := glob.glob(os.path.expanduser(pattern), root_dir=self.folder, recursive=True):
+                found += [self.folder / match for match in sorted(matches)]
+            else:
+                raise InputError(f"no file matches {pattern!r}. Paths are relative to {self.folder}.")
+        return found
+
+    def record(self, table: str, read: HazardFile | FragilityFile | RepairFile) -> None:
+        names = [self._name(path) for path in read.files]
+        for name, path in zip(names, read.files, strict=True):
+            with path.open("rb") as file:
+                self.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        shown = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+        self.understood[table] = {"file": shown, **read.understood}
+        self.warnings += read.warnings
+
+    def _name(self, path: Path) -> str:
+        return (path.relative_to(self.folder) if path.is_relative_to(self.folder) else path).as_posix()

@@ -1,0 +1,168 @@
+"""The keys of a study, and their types."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+
+from uqctmc.chain.generator import MAX_DRAWS, MAX_YEARS
+from uqctmc.errors import InputError
+from uqctmc.models.values import Value
+
+MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS = 50, 1000, 500, 200
+
+V = Annotated[Value, PlainValidator(Value.parse)]
+Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$", max_length=200)]
+Count = Annotated[int, Field(ge=1, le=MAX_DRAWS)]
+Inputs = Annotated[dict[str, Any], Field(max_length=MAX_INPUTS)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    # The ways to fill in the table: the keys that each needs, and the others that only it allows.
+    forms: ClassVar[tuple[tuple[str, str], ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _none_is_absent(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return {key: value for key, value in keys.items() if value is not None or key not in cls.known_keys()}
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        fields = type(self).model_fields
+        given = {fields[name].alias or name for name in self.model_fields_set}
+        forms = [(needed.split(), {*needed.split(), *optional.split()}) for needed, optional in self.forms]
+        given &= {key for _, allowed in forms for key in allowed}
+        if forms and not any(set(needed) <= given <= allowed for needed, allowed in forms):
+            needed, allowed = max(forms, key=lambda form: len(given & set(form[0])))
+            fault = (
+                f"{_keys(sorted(given - allowed))} cannot go with {_keys([k for k in needed if k in given])}"
+                if given - allowed and given & set(needed)
+                else f"it lacks {_keys([key for key in needed if key not in given])}"
+            )
+            raise InputError(f"{fault}. Give {'; or '.join(_keys(needed) for needed, _ in forms)}.")
+        return self
+
+
+def _keys(keys: list[str]) -> str:
+    return ", ".join(f"`{key}`" for key in keys)
+
+
+class Correlation(Table):
+    inputs: list[str]
+    coefficient: float
+
+
+class Hazard(Table):
+    forms = (
+        ("file", "site percentile curve extrapolate integration quantity investigation_time columns weights"),
+        ("k0 k1", "k2"),
+    )
+    file: Name | Annotated[list[Name], Field(min_length=1)] | None = None
+    imt: Name | None = None
+    site: Name | int | Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    percentile: V | None = None
+    curve: Literal["mean"] | None = None
+    factor: V = Value()
+    extrapolate: bool = False
+    integration: Literal["exact", "trapezoid"] = "exact"
+    quantity: Literal["rate", "poe", "return_period"] | None = None
+    investigation_time: Annotated[float, Field(gt=0)] | None = None
+    columns: list[str] | None = None
+    unit: str | None = None
+    weights: list[float] | Name | None = None
+    k0: V = Value()
+    k1: V = Value()
+    k2: V = Value(0)
+
+
+class Transition(Table):
+    source: str = Field("", alias="from")
+    target: str = Field("", alias="to")
+
+
+class Fragility(Transition):
+    forms = (
+        ("from to median dispersion", ""),
+        ("from to im probability", ""),
+        ("file", "id median_factor dispersion_factor residual_capacity"),
+    )
+    median: V = Value()
+    dispersion: V = Value()
+    im: Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=2, max_length=10_000)] | None = None
+    probability: list[Annotated[float, Field(ge=0, le=1)]] | None = None
+    file: Name | None = None
+    id: str | None = None
+    median_factor: V = Value()
+    dispersion_factor: V = Value()
+    residual_capacity: list[V] | None = None
+    unit: str | None = None
+
+
+class Repair(Transition):
+    forms = (("from to median_days", ""), ("from to mean_days", ""), ("file", "id factor"))
+    median_days: V | None = None
+    mean_days: V | None = None
+    dispersion: V | None = None
+    delay_days: V | None = None
+    delay_dispersion: V | None = None
+    file: Name | None = None
+    id: str | None = None
+    factor: V = Value()
+
+
+class Rate(Transition):
+    forms = (("from to per_year", ""),)
+    per_year: V = Value()
+
+
+class Targets(Table):
+    beta: float | None = None
+    rho: float | None = None
+
+
+class Sampling(Table):
+    n: Count = 4096
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
+    design: Literal["sobol", "lhs", "random"] = "sobol"
+
+
+class Timeline(Table):
+    years: Annotated[list[Annotated[float, Field(ge=0, le=MAX_YEARS)]], Field(min_length=1, max_length=1000)]
+    hazard: list[V] | None = None
+    capacity: list[V] | None = None
+    repair: list[V] | None = None
+
+
+class Aftershocks(Table):
+    factor: V
+    c_days: V
+    p: V
+
+
+class Spec(Table):
+    """The top level. Each analysis adds its own table."""
+
+    title: Annotated[str, Field(max_length=1000)] | None = None
+    states: Annotated[list[Name], Field(min_length=2, max_length=MAX_STATES)]
+    horizons: Annotated[
+        list[Annotated[float, Field(ge=0, le=MAX_YEARS)]], Field(min_length=1, max_length=MAX_HORIZONS)
+    ]
+    initial: str | list[float] | None = None
+    inputs: Inputs = Field({})
+    correlation: list[Correlation] = Field([])
+    hazard: Hazard | None = None
+    fragility: list[Fragility] = Field([])
+    repair: list[Repair] = Field([])
+    rate: list[Rate] = Field([])
+    scenarios: Annotated[dict[Name, Inputs], Field(max_length=MAX_SCENARIOS)] = Field({})
+    targets: Targets = Targets()
+    sampling: Sampling = Sampling()
+    timeline: Timeline | None = None
+    aftershocks: Aftershocks | None = None

@@ -1,0 +1,87 @@
+"""A study's tables, as one structure for each scenario at each site."""
+
+from collections import Counter
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+from uqctmc.chain.generator import checked_initial
+from uqctmc.config.fragility import read_fragilities
+from uqctmc.config.hazard import Hazards, read_hazards
+from uqctmc.config.inputs import input_spaces
+from uqctmc.config.parsing import heading
+from uqctmc.config.reading import Reading
+from uqctmc.config.repair import read_repairs
+from uqctmc.config.schema import Spec
+from uqctmc.config.timing import read_timing
+from uqctmc.errors import InputError, located
+from uqctmc.models.cases import Cases
+from uqctmc.models.hazard import HazardModel
+from uqctmc.models.structure import Structure
+from uqctmc.models.values import NOT_NEGATIVE
+
+
+def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
+    """Read the study's files, and check that its tables agree with them and with each other."""
+    _check_outline(spec)
+    reading = Reading(folder, spec.states)
+    initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states)
+    hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else Hazards([])
+    fragilities = read_fragilities(spec.fragility, hazards.sites[0], reading) if spec.fragility else {}
+    direct = []
+    for index, entry in enumerate(spec.rate):
+        with located(table := heading("rate", index)):
+            direct.append((reading.pair(entry), reading.use(table, "per_year", entry.per_year, NOT_NEGATIVE)))
+    repairs = read_repairs(spec.repair, [pair for pair, _ in direct], reading)
+    if direct:
+        reading.understood["rates given directly"] = {
+            reading.arrow(pair): " + ".join(str(v) for other, v in direct if other == pair) + " (a year)"
+            for pair, _ in direct
+        }
+    repaired = {i for i, j in [*repairs, *(pair for pair, _ in direct)] if j < i}
+    if never := [repr(state) for i, state in enumerate(spec.states[:-1]) if i and i not in repaired]:
+        reading.warnings.append(f"No [[repair]] leads out of {', '.join(never)}, so that damage is for good.")
+    time_factors = read_timing(spec, reading)
+
+    spaces = input_spaces(spec, hazards.added_inputs, reading.uses)
+    used = {name for use in reading.uses for name in use.value.names}
+    if unused := [name for name in spec.inputs if name not in used]:
+        reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
+    uses = tuple({(use.value, use.limit): use for use in reversed(reading.uses) if use.value.names}.values())
+    at_sites: Sequence[HazardModel | None] = hazards.sites or (None,)
+    fingerprint = sha256(repr((spec, reading.checksums)).encode()).hexdigest()
+    models = [
+        Structure(
+            states=tuple(spec.states),
+            horizons=np.array(spec.horizons, dtype=float),
+            initial=initial,
+            space=space,
+            hazard=hazard,
+            fragilities=fragilities,
+            repairs=repairs,
+            direct_rates=tuple(direct),
+            time_factors=time_factors,
+            fingerprint=fingerprint,
+            uses=uses,
+        )
+        for space in spaces
+        for hazard in at_sites
+    ]
+    every_site = spec.hazard is not None and spec.hazard.site == "all"
+    sites = tuple(hazard.site for hazard in hazards.sites if every_site and hazard.site)
+    return Cases(models, tuple(spec.scenarios), sites), reading
+
+
+def _check_outline(spec: Spec) -> None:
+    for key, items in ("states", spec.states), ("horizons", spec.horizons):
+        item, count = Counter(items).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"`{key}`: {item!r} is listed {count} times. List each once.")
+    if spec.fragility and not spec.hazard:
+        raise InputError("[[fragility]] needs a hazard curve. Add [hazard], or give the rates as [[rate]].")
+    if spec.hazard and not spec.fragility:
+        raise InputError("[hazard] acts only through fragilities. Add [[fragility]], or remove [hazard].")
+    if not (spec.fragility or spec.rate or spec.repair):
+        raise InputError("nothing happens in this study. Add [hazard] with [[fragility]], or [[rate]].")

@@ -1,0 +1,1 @@
+"""Solving a plan's draws: chunks, workers, resume, and the result file."""

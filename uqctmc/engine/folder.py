@@ -1,0 +1,90 @@
+"""The output folder: one run at a time, work that survives a kill, and files that appear whole."""
+
+import errno
+import hashlib
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from uqctmc.engine.limits import check_disk
+from uqctmc.engine.plan import Plan
+from uqctmc.engine.result import library_versions
+from uqctmc.errors import InputError
+
+RESULT, SUMMARY, REPORT = "result.nc", "summary.csv", "report.html"
+_WORK, _LOCK = ".uqctmc-work", ".uqctmc-lock"
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    work: Path  # For this study, these files and this version.
+
+    @classmethod
+    def of(cls, plan: Plan, path: Path) -> "Folder":
+        fingerprints = [model.fingerprint for model in plan.cases.models]
+        digest = hashlib.sha256(repr((fingerprints, plan.sampling, library_versions())).encode())
+        for source in sorted(Path(__file__).parents[1].rglob("*.py")):  # Installs from git share a version.
+            digest.update(source.read_bytes())
+        return cls(path, path / _WORK / digest.hexdigest()[:20])
+
+    @contextmanager
+    def claimed(self, result_bytes: int) -> Iterator[None]:
+        """Hold the folder for one run. The system drops the lock when the process ends, however it ends."""
+        try:
+            held = sum(_size(path) for path in (self.path / _WORK).glob("*/*"))
+            check_disk(2 * result_bytes + 2**22 - held, self.path)
+            self.path.mkdir(parents=True, exist_ok=True)
+            with FileLock(self.path / _LOCK, timeout=0):
+                self.work.mkdir(parents=True, exist_ok=True)
+                for other in self.work.parent.iterdir():
+                    if other != self.work:
+                        shutil.rmtree(other, ignore_errors=True)
+                yield
+                shutil.rmtree(self.work.parent, ignore_errors=True)
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another run is writing to this folder. Wait for it, or choose another folder."
+            ) from None
+        except (OSError, RuntimeError) as error:
+            raise self._explained(error) from None
+
+    def publish(self) -> None:
+        """Move the finished files into place. Those of an earlier result never stand beside the new one."""
+        for name in RESULT, SUMMARY:
+            with (self.work / name).open("rb+") as file:
+                os.fsync(file.fileno())
+        for name in REPORT, SUMMARY:
+            (self.path / name).unlink(missing_ok=True)
+        for name in RESULT, SUMMARY:
+            (self.work / name).replace(self.path / name)
+
+    def _explained(self, error: OSError | RuntimeError) -> Exception:
+        if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
+            return error
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        with suppress(OSError):
+            full = full or shutil.disk_usage(self.path).free < 2**24  # netCDF does not pass the cause on.
+        if full:
+            return InputError(
+                f"{self.path}: the disk is full. Finished work is kept: free some space, and run the "
+                "same command again."
+            )
+        return InputError(
+            f"{self.path}: cannot write the result there ({error}). Choose a folder that you may write "
+            "to, with space. Finished work is kept."
+        )
+
+
+def _size(path: Path) -> int:
+    """The space that a file takes, which for a result that is half written is less than its length."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return 0
+    return min(status.st_size, 512 * getattr(status, "st_blocks", status.st_size))

@@ -1,0 +1,28 @@
+"""All that a run needs. A Study makes one from its keys."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from uqctmc.config.schema import Sampling, Table
+from uqctmc.models.cases import Cases
+from uqctmc.uq.designs import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    cases: Cases
+    sampling: Sampling = field(default_factory=Sampling)
+    analyses: Mapping[str, Table] = field(default_factory=dict)  # The settings of those asked for, by table.
+    targets: Mapping[str, float] = field(default_factory=dict)  # By output.
+    title: str = "Untitled study"
+    place: str = "Study"  # How messages name it.
+    text: str = ""  # The study file.
+    checksums: Mapping[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
+    description: Mapping[str, dict[str, str]] = field(default_factory=dict)  # Rows of text, by heading.
+    warnings: Sequence[str] = ()  # From reading its tables and files.
+
+    @property
+    def design(self) -> Design:
+        """The points of the study's own draws."""
+        dimensions, sampling = len(self.cases.columns), self.sampling
+        return Design(sampling.design, sampling.n if dimensions else 1, dimensions, sampling.seed)

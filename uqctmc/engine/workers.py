@@ -1,0 +1,136 @@
+"""Running tasks through joblib: on threads here, or on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from uqctmc._version import __version__
+from uqctmc.engine.limits import keep_freed_memory
+from uqctmc.errors import InputError
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+
+
+class Observer:
+    """Hears how a run is going. This one only logs."""
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        pass
+
+    def say(self, text: str) -> None:
+        logging.getLogger("uqctmc").info(text)
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int
+    observer: Observer
+    client: Any = None  # Of Dask. Without one, tasks run on threads, since the kernels release the GIL.
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
+        """The results in order. Tasks go out in waves, so that few results are ever waiting."""
+        tasks = list(items)
+        remaining, done = iter(tasks), 0
+        self.observer.progress(label, done, len(tasks))
+        while wave := [joblib.delayed(function)(item) for item in islice(remaining, self._wave_size())]:
+            for result in self._on_threads(wave) if self.client is None else self._on_cluster(wave):
+                done += 1
+                self.observer.progress(label, done, len(tasks))
+                yield result
+
+    def local(self) -> "Workers":
+        return Workers(self.jobs, self.observer)
+
+    def _wave_size(self) -> int:
+        return 64 * self.jobs if self.client is None else 4 * max(2, sum(self.client.nthreads().values()))
+
+    def _on_threads(self, wave: list[Any]) -> Iterator[Any]:
+        return joblib.Parallel(min(self.jobs, len(wave)), backend="threading", return_as="generator")(wave)
+
+    def _on_cluster(self, wave: list[Any]) -> list[Any]:
+        with joblib.parallel_config(backend="dask", client=self.client, wait_for_workers_timeout=0):
+            return joblib.Parallel(len(wave) + 1, batch_size=1, pre_dispatch="all")(wave)
+
+
+class ClusterLost(InputError):
+    """The cluster failed during a run."""
+
+
+@dataclass(frozen=True)
+class _ClusterWorkers(Workers):
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any], label: str) -> Iterator[Any]:
+        from distributed import KilledWorker
+        from distributed.client import ClosedClientError
+
+        try:
+            yield from super().map(function, items, label)
+        except (OSError, CancelledError, KilledWorker, ClosedClientError) as error:
+            raise ClusterLost(
+                f"the Dask cluster stopped answering ({error!r:.200}). Finished work in the output folder is "
+                "kept: restart the cluster and run the same command again."
+            ) from None
+
+
+@contextmanager
+def start_workers(jobs: int | None, scheduler: str | None, observer: Observer) -> Iterator[Workers]:
+    if jobs is None or jobs == -1:
+        jobs = joblib.cpu_count()
+    if isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or not 1 <= jobs <= 1024:
+        raise InputError(
+            f"jobs is {jobs!r}. Give a whole number from 1 to 1,024, or leave it out for every core."
+        )
+    keep_freed_memory()
+    # One BLAS thread for each task keeps the cores free, and the bits the same for any number of jobs.
+    with threadpool_limits(1):
+        if scheduler is None:
+            yield Workers(int(jobs), observer)
+        else:
+            with _connect(scheduler, observer) as client:
+                yield _ClusterWorkers(int(jobs), observer, client)
+
+
+@contextmanager
+def _connect(address: str, observer: Observer) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask, which comes with the extra uqctmc[cluster]. In a clone, run: "
+            'pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"the scheduler at {address!r} does not answer ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    try:
+        if not client.nthreads():
+            observer.say(f"Waiting for a worker to join {address}.")
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"the scheduler at {address} has no worker. Run `dask worker {address}`."
+            ) from None
+        # A nested function travels as code, so it runs even on a worker that lacks the package.
+        found = client.run(lambda: __import__("uqctmc").__version__, on_error="return")
+        for worker, version in found.items():
+            if version != __version__:
+                raise InputError(
+                    f"the worker {worker} does not have uqctmc {__version__} (it answers {version!r}). "
+                    "Install the same version on every worker."
+                )
+        client.run(keep_freed_memory)
+        yield client
+    finally:
+        client.close()

@@ -1,0 +1,100 @@
+"""What the engine and the analyses know of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uqctmc.arrays import Array
+from uqctmc.chain.metrics import HORIZON_ATTRS
+from uqctmc.models.values import Values
+from uqctmc.outputs import Output
+from uqctmc.uq.designs import Design
+from uqctmc.uq.space import InputSpace
+
+TRIALS = 32  # How many draws a model is tried on, for its diagnostics.
+
+
+class Diagnostic(NamedTuple):
+    """Something that shapes the answer unseen."""
+
+    text: str
+    topic: str = ""  # Of all the models' diagnostics on one topic, only the most severe is shown.
+    severity: float = 0
+    output: str = ""  # The output whose NaN or infinite values it explains.
+
+
+class CurveChoice(NamedTuple):
+    """An input that picks among curves, at the percentile `scale` × input."""
+
+    name: str
+    scale: float
+    cumulative_weights: Array | None  # Of logic-tree branches. A band has none.
+    only_use: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """Epistemic uncertainty is in `space`; aleatory uncertainty is integrated out by `evaluate`.
+
+    Arrays have their draws on the last axis. A model holds no file, so that it can be sent to a worker.
+    """
+
+    space: InputSpace
+    horizons: Array
+    fingerprint: str  # It changes whenever an output may, so that a resume reuses no stale draw.
+
+    @property
+    @abstractmethod
+    def outputs(self) -> Mapping[str, Output]: ...
+
+    @abstractmethod
+    def evaluate(self, values: Values, names: Collection[str]) -> Mapping[str, Array]:
+        """At least the outputs in `names`. A draw's bits may depend on nothing but its own inputs."""
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """The coordinates of the outputs' dimensions, as xarray takes them."""
+        return {"horizon": ("horizon", self.horizons, HORIZON_ATTRS)}
+
+    @property
+    def batch(self) -> int:
+        """Draws to solve at once: enough to hide Python's overhead, and few enough to stop promptly."""
+        return 16384
+
+    @property
+    def noise(self) -> float:
+        """The relative scatter that numerical error can leave in an output that is truly constant."""
+        return 0.0
+
+    @property
+    def costly(self) -> bool:
+        """Whether a draw takes so long that analyses should ask for fewer by default."""
+        return False
+
+    def diagnose(self, values: Values) -> Iterable[Diagnostic]:
+        """Try a few draws before a run: warn of what looks wrong, and raise InputError for what is."""
+        return ()
+
+    def explain(self, values: Values, outputs: Mapping[str, Array]) -> Iterable[Diagnostic]:
+        """After a run: what to know about outputs that include these, from inputs like `values`."""
+        return ()
+
+    def complement(self, name: str, outputs: Mapping[str, Array]) -> Array:
+        """1 − the probability `name`. A model may know it better, as a sum of other outputs."""
+        return 1 - outputs[name]
+
+    def curve_choice(self) -> CurveChoice | None:
+        return None
+
+    def central(self) -> dict[str, Array]:
+        """Every input at its median, as one draw."""
+        return {name: np.array([value]) for name, value in self.space.medians().items()}
+
+    def trials(self) -> Values:
+        """The middle of the unit cube, and a spread of draws."""
+        u = Design("sobol", TRIALS, len(self.space.columns), 0).points(0, TRIALS)
+        u[:, 0] = 0.5
+        return self.space.values(u)

@@ -1,0 +1,178 @@
+"""One structure at one site: inputs → rates → a Markov or semi-Markov chain → metrics."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqctmc.arrays import Array
+from uqctmc.chain.generator import MAX_RATE
+from uqctmc.chain.metrics import METRICS, RATE, STATE_ATTRS
+from uqctmc.chain.process import Process, TimedRepair
+from uqctmc.chain.routes import SPECTRAL, cautions, solve_process, undefined_reasons
+from uqctmc.chain.solver import REASONS
+from uqctmc.errors import InputError
+from uqctmc.models import diagnostics
+from uqctmc.models.base import CurveChoice, Diagnostic, Model
+from uqctmc.models.hazard import HazardModel
+from uqctmc.models.timing import RepairTerm, TimeFactors
+from uqctmc.models.values import Use, Value, Values, draw_count
+from uqctmc.outputs import Output, label
+from uqctmc.seismic.curves import Fragility
+from uqctmc.seismic.damage import DrawnFragility, Pair, transition_rates
+
+
+@dataclass(frozen=True)
+class FragilityTerm:
+    """A curve, and the values that multiply its median and its dispersion."""
+
+    curve: Fragility
+    median: Value
+    dispersion: Value
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Structure(Model):
+    states: tuple[str, ...]
+    initial: Array
+    hazard: HazardModel | None
+    fragilities: dict[Pair, FragilityTerm]
+    repairs: dict[Pair, RepairTerm]
+    direct_rates: tuple[tuple[Pair, Value], ...]
+    time_factors: TimeFactors | None
+    uses: tuple[Use, ...]
+
+    @property
+    def outputs(self) -> Mapping[str, Output]:
+        return METRICS | {"rate": RATE}
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        attrs = {"state": STATE_ATTRS, "from_state": label("state left"), "to_state": label("state entered")}
+        return super().coords | {dim: (dim, list(self.states), attrs[dim]) for dim in attrs}
+
+    def evaluate(self, values: Values, names: Collection[str]) -> Mapping[str, Array]:
+        process = self.process(values)
+        found = {"rate": process.generator()} if "rate" in names else {}
+        if any(name in METRICS for name in names):
+            found |= solve_process(process, self.horizons, self.initial, any(n in SPECTRAL for n in names))
+        return found
+
+    def diagnose(self, values: Values) -> Iterator[Diagnostic]:
+        self.process(values)  # It refuses rates that are out of range.
+        if self.hazard:
+            curves = self.curves(values)
+            yield from diagnostics.likely_slips(self.hazard, curves, values)
+            yield from diagnostics.hazard_ends(self.hazard, curves, values, self.states)
+            yield from diagnostics.crossings(curves, self.states)
+
+    def explain(self, values: Values, outputs: Mapping[str, Array]) -> Iterator[Diagnostic]:
+        reasons = REASONS
+        if not self.constant_rates:
+            process = self.process(values)
+            reasons = REASONS | undefined_reasons(process)
+            yield from map(Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"]))
+        for name, why in reasons.items():
+            if not np.isfinite(outputs[name]).all():
+                yield Diagnostic(f"{why}.", output=name)
+
+    def complement(self, name: str, outputs: Mapping[str, Array]) -> Array:
+        if name == "failure_probability":
+            return outputs["state_probability"][:, :-1].sum(axis=1)
+        return outputs["occupation_fraction"][:, 0]
+
+    def curve_choice(self) -> CurveChoice | None:
+        """The input that picks the hazard curve, if just one does."""
+        if not (self.hazard and self.hazard.table and (percentile := self.hazard.percentile)):
+            return None
+        varying = [name for name in percentile.names if name in self.space.uncertain]
+        if len(varying) != 1:
+            return None
+        [name] = varying
+        scale = float(percentile.at(self.central() | {name: np.ones(1)}, 1)[0])
+        only_use = sum(name in use.value.names for use in self.uses) == 1
+        return CurveChoice(name, scale, self.hazard.table.cumulative_weights, only_use) if scale > 0 else None
+
+    def process(self, values: Values) -> Process:
+        """The chains at these values of the inputs."""
+        draws = draw_count(values)
+        for use in self.uses:
+            use.check_draws(values, draws)
+        rates, timed = self._damage(values, draws), []
+        for (i, j), value in self.direct_rates:
+            if j < i:
+                rates[i, j] += value.at(values, draws)
+        for (i, j), term in self.repairs.items():
+            stages = tuple(part.stage(values, draws) for part in (term.delay, term.work) if part)
+            if term.exponential:
+                rates[i, j] += 1 / stages[0].mean
+            else:
+                timed.append(TimedRepair(i, j, stages))
+        self._check(rates)
+
+        def damage(capacity: Array) -> Array:
+            self._check(found := self._damage(values, draws, capacity))
+            return found
+
+        schedule = self.time_factors.schedule(values, draws, damage) if self.time_factors else None
+        return Process(rates, tuple(timed), schedule)
+
+    def curves(self, values: Values, capacity: Array | float = 1.0) -> dict[Pair, DrawnFragility]:
+        draws = draw_count(values)
+        return {
+            pair: DrawnFragility(
+                term.curve, term.median.at(values, draws) * capacity, term.dispersion.at(values, draws)
+            )
+            for pair, term in self.fragilities.items()
+        }
+
+    @property
+    def constant_rates(self) -> bool:
+        return not self.time_factors and all(r.exponential for r in self.repairs.values())
+
+    @property
+    def batch(self) -> int:
+        if not all(repair.exponential for repair in self.repairs.values()):
+            return 512
+        if self.time_factors and "capacity" in self.time_factors.factors:
+            return 1024  # Each may hold its rates at hundreds of capacities.
+        return 16384 if self.constant_rates else 2048
+
+    @property
+    def noise(self) -> float:
+        return 0.0 if self.constant_rates else 1e-5
+
+    @property
+    def costly(self) -> bool:
+        return not self.constant_rates
+
+    def _damage(self, values: Values, draws: int, capacity: Array | float = 1.0) -> Array:
+        rates = np.zeros((len(self.states), len(self.states), draws))
+        if self.hazard:
+            exceedance = self.hazard.exceedance(
+                self.hazard.draw(values, draws), self.curves(values, capacity)
+            )
+            factor = self.hazard.factor.at(values, draws)
+            with np.errstate(invalid="ignore"):  # ∞ − ∞ is refused below.
+                for pair, rate in transition_rates(exceedance).items():
+                    np.multiply(rate, factor, out=rates[pair])
+        for (i, j), value in self.direct_rates:
+            if j > i:
+                rates[i, j] += value.at(values, draws)
+        return rates
+
+    def _check(self, rates: Array) -> None:
+        if rates.max() <= MAX_RATE:
+            return
+        i, j, draw = np.argwhere(~(rates <= MAX_RATE))[0]
+        remedy = (
+            "A hazard curve with no lower end grows without bound, so the fragility must fall to 0 at a "
+            "positive intensity. Cut the fragility off there, or use a hazard file without `extrapolate`."
+            if (i, j) in self.fragilities and not np.isfinite(rates[i, j, draw])
+            else "Narrow the inputs that it depends on."
+        )
+        raise InputError(
+            f"the rate {self.states[i]} → {self.states[j]} comes to {rates[i, j, draw]:g} a year, and "
+            f"the limit is {MAX_RATE:g}. {remedy}"
+        )

@@ -1,0 +1,107 @@
+"""A whole run: sample, summarise, analyse, save."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import xarray as xr
+
+from uqctmc.analyses.base import Context
+from uqctmc.analyses.registry import ANALYSES, preflight
+from uqctmc.analyses.summary import summarise
+from uqctmc.engine.draws import DiskDraws, Draws, MemoryDraws
+from uqctmc.engine.folder import RESULT, SUMMARY, Folder
+from uqctmc.engine.limits import check_memory
+from uqctmc.engine.plan import Plan
+from uqctmc.engine.result import ResultWriter, in_memory, load_result, provenance
+from uqctmc.engine.spreadsheet import summary_csv
+from uqctmc.engine.workers import ClusterLost, Observer, Workers, start_workers
+from uqctmc.errors import as_path, located
+from uqctmc.study import Study, as_study
+
+
+def run(
+    study: Study,
+    *,
+    jobs: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+) -> xr.DataTree:
+    """Sample the study's inputs, solve every draw, and run the analyses that it asks for.
+
+    Parameters
+    ----------
+    study : Study
+    jobs : int, optional
+        How many cores to use; all by default. The result does not depend on it.
+    out : path, optional
+        A folder for `result.nc` and `summary.csv`. The draws then go to disk as they are solved, a run that
+        was stopped carries on, and the arrays returned are read lazily. Without it, all stays in memory.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the solving.
+
+    Returns
+    -------
+    DataTree
+        The draws at the root, with a group for the summary and for each analysis. Read its attribute
+        `warnings`.
+
+    Examples
+    --------
+    >>> result = uqctmc.run(uqctmc.load_study("study.toml").replace(validation=None))
+    >>> round(result["summary"]["beta_predictive"].sel(horizon=50).item(), 2)
+    2.51
+    """
+    return execute(as_study(study).plan, jobs, out, scheduler, Observer())
+
+
+def execute(
+    plan: Plan,
+    jobs: int | None,
+    out: str | os.PathLike[str] | None,
+    scheduler: str | None,
+    observer: Observer,
+    when_saved: Callable[[xr.DataTree], None] = lambda _: None,
+) -> xr.DataTree:
+    """`when_saved` is called while the output folder is still held, and its chunks still kept."""
+    warnings = preflight(plan)
+    with start_workers(jobs, scheduler, observer) as workers:
+        if out is None:
+            memory = MemoryDraws(plan.cases, plan.design)
+            with located(plan.place):
+                check_memory(memory.nbytes, "Give `out`, a folder to stream it to, or lower [sampling] `n`.")
+                memory.solve(workers)
+            return in_memory(memory, *_analyse(plan, memory, workers, warnings))
+        folder = Folder.of(plan, as_path(out))
+        disk = DiskDraws(plan.cases, plan.design, folder.work)
+        with folder.claimed(disk.nbytes):
+            with closing(ResultWriter(folder.work / RESULT, disk)) as writer:
+                with located(plan.place):
+                    disk.solve(workers, writer.write)
+                groups, attrs = _analyse(plan, disk, workers, warnings)
+                writer.finish(groups, attrs)
+            (folder.work / SUMMARY).write_bytes(summary_csv(groups["summary"]))
+            folder.publish()
+            result = load_result(folder.path / RESULT)
+            when_saved(result)
+            return result
+
+
+def _analyse(
+    plan: Plan, draws: Draws, workers: Workers, warnings: list[str]
+) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
+    context = Context(plan, draws, workers, warnings)
+    groups = {"summary": summarise(context)}
+    for name, analysis in ANALYSES.items():
+        if analysis.table and analysis.table not in plan.analyses:
+            continue
+        try:
+            if (group := analysis.analyse(context, plan.analyses.get(analysis.table or ""))) is not None:
+                groups[name] = group
+        except ClusterLost:
+            raise
+        except Exception as error:  # Whatever went wrong, the draws are worth saving.
+            cause = f"{type(error).__name__}: {error}"
+            context.warn(f"The {analysis.table or name} analysis FAILED, and the result lacks it: {cause}")
+    return groups, provenance(plan, warnings)

@@ -1,0 +1,189 @@
+"""A study: its keys, checked, with the files that it names read."""
+
+import os
+from collections.abc import Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from uqctmc.analyses.registry import ANALYSES, preflight
+from uqctmc.config.description import describe_study, overview
+from uqctmc.config.parsing import parse, plain, spec_with, without_none
+from uqctmc.config.structures import read_cases
+from uqctmc.engine.plan import Plan
+from uqctmc.errors import InputError, as_path, located
+from uqctmc.formats.text import encoding_warnings
+from uqctmc.formats.toml import read_toml
+
+
+class Study:
+    """A checked study, which does not change.
+
+    It takes the keys of the study file, with tables as dicts and repeated tables as lists of dicts. Paths
+    are relative to the current folder. The files are read at once, and bad input raises InputError. A
+    value is a number, an input's name, or a product such as "0.3 * capacity".
+
+    Parameters
+    ----------
+    states : list of str
+        From undamaged to collapse.
+    horizons : list of float
+        Times in years.
+    title : str, optional
+    initial : str or list of float, optional
+        The state at time 0, or a probability for each. By default, the first.
+    inputs : dict, optional
+        For each name, a number or a distribution such as {"dist": "uniform", "low": 1, "high": 2}.
+    correlation : list of dict, optional
+        `inputs`, and the `coefficient` of their Gaussian copula.
+    hazard : dict, optional
+        A `file` of curves with its `imt` and `site`; or the formula's `k0`, `k1` and `k2`.
+    fragility : list of dict, optional
+        `from`, `to`, `median` and `dispersion`; or a `file` and an `id`.
+    repair : list of dict, optional
+        `from`, `to`, and `median_days` or `mean_days`; or a `file` and an `id`.
+    rate : list of dict, optional
+        `from`, `to` and `per_year`.
+    timeline, aftershocks : dict, optional
+        Factors on the rates as time passes.
+    scenarios : dict, optional
+        For each name, the inputs that it changes.
+    targets : dict, optional
+        The least acceptable `beta` and `rho`.
+    sampling : dict, optional
+        `n`, `seed` and `design`.
+    validation, sensitivity, surrogate : dict, optional
+        Each analysis runs when its table is present, even empty.
+
+    Examples
+    --------
+    >>> uqctmc.Study(
+    ...     states=["standing", "collapsed"],
+    ...     horizons=[50],
+    ...     inputs={"yearly": {"dist": "loguniform", "low": 1e-4, "high": 1e-3}},
+    ...     rate=[{"from": "standing", "to": "collapsed", "per_year": "yearly"}],
+    ... )
+    <Study 'Untitled study': states ['standing', 'collapsed'], horizons [50.0]>
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        self._load(keys, Path.cwd(), None)
+
+    def _load(
+        self, keys: Mapping[str, Any], folder: Path, path: Path | None, text: str | None = None
+    ) -> None:
+        self._folder, self._path, place = folder, path, str(path or "Study")
+        tables = {analysis.table: analysis.settings for analysis in ANALYSES.values() if analysis.table}
+        with located(place):
+            given = plain(keys)
+            self._spec = spec = parse(given, spec_with(*tables.items()))
+            self._keys = without_none(given)
+            cases, reading = read_cases(spec, folder)
+        analyses = {key: getattr(spec, key) for key in tables if getattr(spec, key) is not None}
+        warnings = [*reading.warnings, *(encoding_warnings(path) if path and text else [])]
+        self.text = text or tomli_w.dumps(self._keys)
+        self.plan = Plan(
+            cases,
+            spec.sampling,
+            analyses,
+            targets=spec.targets.model_dump(exclude_none=True),
+            title=spec.title or (path.stem if path else Plan.title),
+            place=place,
+            text=self.text,
+            checksums=reading.checksums,
+            description=describe_study(spec, cases, reading, analyses),
+            warnings=list(dict.fromkeys(warnings)),
+        )
+
+    def replace(self, **changes: Any) -> "Study":
+        """A checked copy with some keys changed.
+
+        Parameters
+        ----------
+        **changes
+            Keys of the study. Tables merge, lists are replaced, and None removes a key. A distribution that
+            names its `dist` replaces the old one whole.
+
+        Returns
+        -------
+        Study
+
+        Examples
+        --------
+        >>> uqctmc.load_study("study.toml").replace(horizons=[75], validation=None)
+        <Study 'My structure': states ['undamaged', 'damaged', 'collapsed'], horizons [75.0]>
+        """
+        study = Study.__new__(Study)
+        study._load(_merged(self._keys, changes), self._folder, self._path)
+        return study
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Study) and (self._spec, self.plan.checksums) == (
+            other._spec,
+            other.plan.checksums,
+        )
+
+    def __dir__(self) -> list[str]:
+        return ["replace"]
+
+    def __repr__(self) -> str:
+        return f"<Study {self.plan.title!r}: states {self._spec.states}, horizons {self._spec.horizons}>"
+
+    def _repr_html_(self) -> str:
+        """For a notebook: what `uqctmc check` shows. The class keeps MathJax off users' dollar signs."""
+        parts = [f"<h3>{escape(self.plan.title)}</h3>"]
+        for title, rows, header in overview(self.plan.description, self.plan.cases):
+            cells = (
+                "".join(f'<td style="text-align:left">{escape(c)}</td>' for c in row)
+                for row in [header, *rows]
+            )
+            parts.append(f"<h4>{escape(title)}</h4><table><tr>{'</tr><tr>'.join(cells)}</tr></table>")
+        parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in preflight(self.plan)]
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read and check a study file, and the files that it names.
+
+    Parameters
+    ----------
+    path : path
+        A TOML file with the keys of `Study`, or a folder that holds `study.toml`. The paths in it are
+        relative to its own folder.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> uqctmc.load_study("study.toml")  # From `uqctmc init .`
+    <Study 'My structure': states ['undamaged', 'damaged', 'collapsed'], horizons [1.0, 10.0, 50.0]>
+    """
+    path = as_path(path)
+    if os.path.isfile(path / "study.toml"):  # The folder that `uqctmc init` made.
+        path /= "study.toml"
+    keys, text = read_toml(path)
+    study = Study.__new__(Study)
+    study._load(keys, path.absolute().parent, path, text)
+    return study
+
+
+def as_study(study: Study | str | os.PathLike[str]) -> Study:
+    if not isinstance(study, Study | str | os.PathLike):
+        raise InputError(
+            f"a Study is needed, not a {type(study).__name__}. Use load_study(path) or Study(**keys)."
+        )
+    return study if isinstance(study, Study) else load_study(study)
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not (isinstance(old, dict) and isinstance(new, Mapping)):
+        return new
+    if isinstance(new.get("dist"), str):
+        return {key: old[key] for key in old.keys() & {"group"}} | dict(new)
+    merged = old | {key: _merged(old.get(key), value) for key, value in new.items()}
+    # A None that removes nothing stays, so that a misspelt key is refused.
+    return {key: value for key, value in merged.items() if value is not None or key not in old}

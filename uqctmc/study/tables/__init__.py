@@ -1,1 +1,0 @@
-"""The study file's tables: their schema, and what each is read into."""
