@@ -78,8 +78,8 @@ class Study:
         tables = {analysis.table: analysis.settings for analysis in ANALYSES.values() if analysis.table}
         with located(place):
             given = plain(keys)
-            self._spec = spec = parse(given, spec_with(*tables.items()))
-            self._keys = without_none(given)
+            spec = parse(given, spec_with(*tables.items()))
+            self._keys, self._checked = without_none(given), dict(spec)
             cases, reading = read_cases(spec, folder)
         analyses = {key: getattr(spec, key) for key in tables if getattr(spec, key) is not None}
         warnings = [*reading.warnings, *(encoding_warnings(path) if path and text else [])]
@@ -120,16 +120,18 @@ class Study:
         return study
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Study) and (self._spec, self.plan.checksums) == (
-            other._spec,
-            other.plan.checksums,
+        return (
+            isinstance(other, Study)
+            and self._checked == other._checked
+            and self.plan.checksums == other.plan.checksums
         )
 
     def __dir__(self) -> list[str]:
         return ["replace"]
 
     def __repr__(self) -> str:
-        return f"<Study {self.plan.title!r}: states {self._spec.states}, horizons {self._spec.horizons}>"
+        states, horizons = self._checked["states"], self._checked["horizons"]
+        return f"<Study {self.plan.title!r}: states {states}, horizons {horizons}>"
 
     def _repr_html_(self) -> str:
         """For a notebook: what `uqctmc check` shows. The class keeps MathJax off users' dollar signs."""

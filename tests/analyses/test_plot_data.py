@@ -7,6 +7,8 @@ from scipy.special import ndtr, ndtri
 
 import uqctmc
 from tests.report import studies
+from uqctmc.analyses.base import Analysis
+from uqctmc.analyses.registry import ANALYSES
 
 Z95 = ndtri(0.95)
 
@@ -94,7 +96,7 @@ def test_the_group_opens_alone_and_is_labelled(tmp_path):
 
 
 def test_a_fault_here_keeps_the_samples_and_the_report(monkeypatch, tmp_path):
-    monkeypatch.setattr(exhibits, "analyse", lambda _: 1 / 0)
+    monkeypatch.setitem(ANALYSES, "exhibits", Analysis(lambda *_: 1 / 0))
     result = uqctmc.run(studies.rates(horizons=[50]), jobs=1)
     assert np.isfinite(result["beta"]).all()
     uqctmc.write_report(result, tmp_path / "report.html")

@@ -64,9 +64,10 @@ def _points(dimensions: int) -> Array:
 
 
 def _draws(model: Model, central: Values) -> Values:
-    """The median inputs, followed by DRAWS draws."""
+    """The median inputs, followed by DRAWS draws. With no input, a nameless one stands for their count."""
     drawn = model.space.values(_points(len(model.space.columns)))
-    return {name: np.concatenate([central[name], values]) for name, values in drawn.items()}
+    found = {name: np.concatenate([central[name], values]) for name, values in drawn.items()}
+    return found or {"": np.zeros(DRAWS + 1)}
 
 
 def _band(values: Array) -> Array:

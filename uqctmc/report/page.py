@@ -38,7 +38,7 @@ def write_report(result: xr.DataTree, path: str | os.PathLike[str]) -> None:
 
     Examples
     --------
-    >>> result = uqctmc.load_result("results/study")
+    >>> result = uqctmc.run(uqctmc.load_study("study.toml").replace(validation=None))
     >>> uqctmc.write_report(result, "report.html")
     """
     view = View(result)
