@@ -3,6 +3,8 @@
 import doctest
 import inspect
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -47,3 +49,18 @@ def test_a_notebook_shows_what_check_does_as_text():
     assert "median 0.3 * capacity (g), dispersion 0.4" in cells
     assert cells[cells.index("from \\ to") + 8 :][:2] == ["damaged", "1"]
     assert "no effect: spare" in page
+
+
+def test_the_allocator_is_tuned_by_a_run_and_not_by_an_import():
+    script = """
+import numpy as np
+sizes, empty = [], np.empty
+np.empty = lambda shape, *args, **keys: sizes.append(shape) or empty(shape, *args, **keys)
+import uqctmc
+uqctmc.run, uqctmc.evaluate
+assert 30_000_000 not in sizes
+from uqctmc.engine.workers import Observer, start_workers
+with start_workers(1, None, Observer()):
+    assert 30_000_000 in sizes
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

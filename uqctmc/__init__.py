@@ -11,31 +11,16 @@ from uqctmc.errors import InputError
 
 if TYPE_CHECKING:
     from uqctmc import plot
-    from uqctmc.analyses.surrogate_store import evaluate_surrogate
-    from uqctmc.chain.generator import three_state
-    from uqctmc.chain.gillespie.simulation import simulate
-    from uqctmc.chain.solver import solve
-    from uqctmc.engine.result import load_result
-    from uqctmc.evaluation import evaluate
-    from uqctmc.report.page import write_report
-    from uqctmc.runner import run
-    from uqctmc.study import Study, load_study
-
-__all__ = [
-    "InputError",
-    "Study",
-    "__version__",
-    "evaluate",
-    "evaluate_surrogate",
-    "load_result",
-    "load_study",
-    "plot",
-    "run",
-    "simulate",
-    "solve",
-    "three_state",
-    "write_report",
-]
+    from uqctmc.analyses.surrogate_store import evaluate_surrogate as evaluate_surrogate
+    from uqctmc.chain.generator import three_state as three_state
+    from uqctmc.chain.gillespie.simulation import simulate as simulate
+    from uqctmc.chain.solver import solve as solve
+    from uqctmc.engine.result import load_result as load_result
+    from uqctmc.evaluation import evaluate as evaluate
+    from uqctmc.report.page import write_report as write_report
+    from uqctmc.runner import run as run
+    from uqctmc.study import Study as Study
+    from uqctmc.study import load_study as load_study
 
 # Imported on first use, so that `uqctmc --help` does not wait for numba and xarray.
 _MODULES = {
@@ -50,6 +35,7 @@ _MODULES = {
     "three_state": "chain.generator",
     "write_report": "report.page",
 }
+__all__ = ["InputError", "__version__", "plot", *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,12 +1,10 @@
 """The independent factors of a study, which sensitivity and surrogates rank."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from uqctmc.analyses.base import Context
-from uqctmc.analyses.metrics import Metrics
+from uqctmc.analyses.metrics import Metrics, places
 from uqctmc.chain.metrics import HORIZON_ATTRS
 from uqctmc.models.cases import Cases
 from uqctmc.outputs import label
@@ -19,13 +17,13 @@ ORDERS = {
 }
 
 
-def study_factors(cases: Cases) -> tuple[dict[str, list[int]], list[str]]:
+def of_study(cases: Cases) -> tuple[dict[str, list[int]], list[str]]:
     return factors([model.space for model in cases.first_site])
 
 
-def announced_factors(context: Context, table: str) -> dict[str, list[int]]:
+def announced(context: Context, table: str) -> dict[str, list[int]]:
     """The study's factors, after a warning if there are none or if correlation has joined some."""
-    named, joined = study_factors(context.cases)
+    named, joined = of_study(context.cases)
     if not named:
         context.warn(
             f"{table} was skipped, because the study has no uncertain input. Give one a distribution."
@@ -56,11 +54,6 @@ def group_coords(cases: Cases, named: Mapping[str, list[int]]) -> dict[str, Any]
     }
 
 
-def reason_variable(metrics: Metrics, reasons: Sequence[str]) -> tuple[Any, ...]:
-    return metrics.variable(np.array(reasons, dtype=object), "why the indices are NaN, or empty")
-
-
 def warn_of_reasons(context: Context, subject: str, reasons: Any) -> None:
     for reason in sorted(set(reasons.flat) - {""}):
-        where = Metrics.of(context.cases).places(context.cases, reasons == reason)
-        context.warn(f"{subject} are NaN for {where}, because {reason}.")
+        context.warn(f"{subject} are NaN for {places(context.cases, reasons == reason)}, because {reason}.")

@@ -44,15 +44,19 @@ class Metrics:
         shaped = values.reshape(len(self.names), self.horizons, *values.shape[1:])
         return ("metric", "horizon", *dims), shaped, label(long_name)
 
-    def places(self, cases: Cases, severity: Any) -> str:
-        """In words, the row of greatest `severity` (case, row), and how many others have any."""
-        severity = np.reshape(severity, (len(cases.models), -1, self.horizons))
-        case, metric, horizon = map(int, np.unravel_index(np.argmax(severity), severity.shape))
-        where = f" in {cases.label(case)}" if cases.sizes else ""
-        others = np.count_nonzero(severity > 0) - 1
-        more = f" (and {others:,} more of the {severity.size:,} outputs)" if others else ""
-        years = float(cases.horizons[horizon])
-        return f"{self.names[metric]} at {years:g} year{'s' * (years != 1)}{where}{more}"
+    def reasons(self, texts: Sequence[str]) -> tuple[Any, ...]:
+        return self.variable(np.array(texts, dtype=object), "why the indices are NaN, or empty")
+
+
+def places(cases: Cases, severity: Any) -> str:
+    """In words, the row of greatest `severity` (case, row), and how many others have any."""
+    severity = np.reshape(severity, (len(cases.models), -1, len(cases.horizons)))
+    case, metric, horizon = map(int, np.unravel_index(np.argmax(severity), severity.shape))
+    where = f" in {cases.label(case)}" if cases.sizes else ""
+    others = np.count_nonzero(severity > 0) - 1
+    more = f" (and {others:,} more of the {severity.size:,} outputs)" if others else ""
+    years = float(cases.horizons[horizon])
+    return f"{Metrics.of(cases).names[metric]} at {years:g} year{'s' * (years != 1)}{where}{more}"
 
 
 def solve_rows(model: Model, values: Values, names: Sequence[str | None]) -> Array:

@@ -5,17 +5,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from uqctmc.analyses import factors
 from uqctmc.analyses.base import Context
-from uqctmc.analyses.factors import (
-    ORDERS,
-    active_axes,
-    announced_factors,
-    group_coords,
-    reason_variable,
-    study_factors,
-    warn_of_reasons,
-)
-from uqctmc.analyses.metrics import Metrics, solve_rows
+from uqctmc.analyses.metrics import Metrics, places, solve_rows
 from uqctmc.arrays import Array
 from uqctmc.config.schema import Count, Table
 from uqctmc.engine.limits import check_memory
@@ -41,39 +33,34 @@ def check(plan: Plan, settings: Settings) -> None:
     cases, n = plan.cases, settings.base_points(plan.cases)
     if n > MAX_BASE_POINTS:
         raise InputError(f"`n` is above the limit of {MAX_BASE_POINTS:,} base points. Lower it.")
-    count = len(study_factors(cases)[0])
+    count = len(factors.of_study(cases)[0])
     cells = len(Metrics.of(cases).source) * (count + 2) * (1 + settings.second_order * count)
     check_memory(40 * cells * (len(cases.models) + n // 1024), "Lower `n`, or put inputs in groups.")
 
 
 def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
     cases, metrics = context.cases, Metrics.of(context.cases)
-    named = announced_factors(context, "[sensitivity]")
+    named = factors.announced(context, "[sensitivity]")
     if not named:
         return None
     n, second_order = settings.base_points(cases), settings.second_order
     problems = [
-        sobol.Problem(partial(_on_cube, model, metrics.names), active_axes(model.space, named), model.noise)
+        sobol.Problem(partial(_on_cube, model), factors.active_axes(model.space, named), model.noise)
         for model in cases.models
     ]
-    mapper = partial(context.map, label="Sensitivity")
-    found = list(
-        sobol.sobol_indices(
-            problems, len(cases.columns), n, context.seed, second_order=second_order, mapper=mapper
-        )
-    )
-    group = cases.stack([_dataset(metrics, indices) for indices in found]).assign_coords(
-        group_coords(cases, named)
-    )
+    estimate = partial(sobol.sobol_indices, mapper=partial(context.map, label="Sensitivity"))
+    found = list(estimate(problems, len(cases.columns), n, context.seed, second_order=second_order))
+    group = cases.stack([_dataset(metrics, indices) for indices in found])
+    group.coords.update(factors.group_coords(cases, named))
     if second_order:
         group.coords["other_factor"] = ("other_factor", list(named), label("the other factor of a pair"))
-    warn_of_reasons(context, "Sobol indices", group["reason"].values)
+    factors.warn_of_reasons(context, "Sobol indices", group["reason"].values)
 
     needed = np.where(metrics.headline, [sobol.points_to_rank(indices.total, n) for indices in found], 0)
     if needed.any():
         context.warn(
             f"The confidence limits of the Sobol indices are too wide to rank the leading factors of "
-            f"{metrics.places(cases, needed)}. Raise [sensitivity] `n` from {n} to about "
+            f"{places(cases, needed)}. Raise [sensitivity] `n` from {n} to about "
             f"{min(int(needed.max()), MAX_BASE_POINTS)}."
         )
     matrices = sum(2 + (1 + second_order) * sum(map(bool, problem.factors)) for problem in problems)
@@ -82,15 +69,14 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
     )
 
 
-def _on_cube(model: Model, names: list[str], u: Array) -> Array:
-    return solve_rows(model, model.space.values(u), names)
+def _on_cube(model: Model, u: Array) -> Array:
+    return solve_rows(model, model.space.values(u), Metrics.of(model).names)
 
 
 def _dataset(metrics: Metrics, indices: sobol.Indices) -> xr.Dataset:
     variables = {}
-    for (name, long_name), estimate in zip(
-        ORDERS.items(), (indices.first, indices.total, indices.second), strict=True
-    ):
+    estimates = indices.first, indices.total, indices.second
+    for (name, long_name), estimate in zip(factors.ORDERS.items(), estimates, strict=True):
         if estimate is not None:
             value, margin = estimate
             dims = ("factor", "other_factor")[: value.ndim - 1]
@@ -98,4 +84,4 @@ def _dataset(metrics: Metrics, indices: sobol.Indices) -> xr.Dataset:
             variables[name] = metrics.variable(value, long_name, *dims)
             variables[f"{name}_low"] = metrics.variable(value - margin, f"lower {limit}", *dims)
             variables[f"{name}_high"] = metrics.variable(value + margin, f"upper {limit}", *dims)
-    return xr.Dataset(variables | {"reason": reason_variable(metrics, indices.reasons)})
+    return xr.Dataset(variables | {"reason": metrics.reasons(indices.reasons)})

@@ -11,13 +11,13 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from uqctmc.analyses.base import Context
 from uqctmc.arrays import Array
 from uqctmc.engine.draws import Draws
+from uqctmc.engine.layout import Layout
 from uqctmc.kernels.special import normal_quantile
 from uqctmc.outputs import label
 from uqctmc.uq.statistics import describe
 
 PERCENTILES = (5, 16, 50, 84, 95)
 STATISTICS = ("mean", "std", *(f"p{p}" for p in PERCENTILES), "mean_standard_error", "undefined_count")
-_COLUMNS = (*STATISTICS, "least", "most")  # The last two are for the models' diagnostics.
 
 
 def summarise(context: Context) -> xr.Dataset:
@@ -31,29 +31,19 @@ def summarise(context: Context) -> xr.Dataset:
         for row in range(0, height, step)
     ]
     found = context.workers.local().map(partial(_statistics, draws), tasks, "Summarising")
-    table = np.concatenate(list(found)).reshape(len(cases.models), height, len(_COLUMNS))
-    statistics = {name: layout.view(table, name) for name in layout.summarised}  # (case, ..., column)
+    table = np.concatenate(list(found)).reshape(len(cases.models), height, -1)
+    statistics, extremes = np.split(table, [len(STATISTICS)], axis=-1)
 
-    variables = {
-        name: cases.variable(
-            np.moveaxis(statistics[name][..., : len(STATISTICS)], -1, 1),
-            ("statistic", *output.dims),
-            output.attrs,
-        )
-        for name, output in layout.summarised.items()
-    }
-    means = [
-        {name: x[case, ..., _COLUMNS.index("mean")] for name, x in statistics.items()}
-        for case in range(len(table))
-    ]
+    variables, means = {}, _by_name(layout, statistics[..., [STATISTICS.index("mean")]])
     for name, output in layout.summarised.items():
-        if output.index_of:
-            formula = f"−Φ⁻¹(E[{cases.outputs[output.index_of].symbol}])"
-            long_name = f"predictive {output.long_name.removesuffix(output.symbol)}{formula}"
-            indices = [
-                _predictive(draws, case, name, output.index_of, mean) for case, mean in enumerate(means)
-            ]
-            variables[f"{name}_predictive"] = cases.variable(indices, output.dims, label(long_name))
+        values = np.moveaxis(layout.view(statistics, name), -1, 1)
+        variables[name] = cases.variable(values, ("statistic", *output.dims), output.attrs)
+    for name, output in layout.summarised.items():
+        if share := output.index_of:
+            long_name = f"predictive {output.long_name.removesuffix(output.symbol)}"
+            attrs = label(f"{long_name}−Φ⁻¹(E[{cases.outputs[share].symbol}])")
+            indices = [_predictive(draws, case, name, share, mean) for case, mean in enumerate(means)]
+            variables[f"{name}_predictive"] = cases.variable(indices, output.dims, attrs)
     used = {dim for output in layout.summarised.values() for dim in output.dims}
     coords = {name: coord for name, coord in layout.coords.items() if coord[0] in used} | cases.coords
     coords["statistic"] = ("statistic", list(STATISTICS), label("statistic over the draws"))
@@ -61,27 +51,34 @@ def summarise(context: Context) -> xr.Dataset:
     if targets := context.plan.targets:
         chances = [target_chances(draws, case, targets) for case in range(len(cases.models))]
         names = [*(name for name, output in cases.outputs.items() if output.headline), "both"]
-        attrs = {**label("chance of meeting the target at the longest horizon"), **targets}
         rows = [[found.get(name, math.nan) for name in names] for found in chances]
-        variables["target_probability"] = cases.variable(rows, ("target",), attrs)
+        about = {**label("chance of meeting the target at the longest horizon"), **targets}
+        variables["target_probability"] = cases.variable(rows, ("target",), about)
         coords["target"] = ("target", names, label("target"))
-    _explain(context, statistics)
+    _explain(context, statistics[..., [STATISTICS.index("undefined_count")]], _by_name(layout, extremes))
     return xr.Dataset(variables, coords)
 
 
+def _by_name(layout: Layout, table: Array) -> list[dict[str, Array]]:
+    """Each case's outputs, with the table's columns in place of draws."""
+    return [{name: layout.view(rows, name) for name in layout.summarised} for rows in table]
+
+
 def _statistics(draws: Draws, task: tuple[int, slice]) -> Array:
+    """For each row the STATISTICS, then its least and greatest values, and a NaN if any draw is one."""
     case, rows = task
     found = describe(partial(draws.rows, case, rows), rows.stop - rows.start, PERCENTILES, draws.layout.chunk)
     certain = not draws.cases.models[case].space.uncertain
     std = np.where(certain & np.isfinite(found.mean), 0, found.std)
     error, undefined = std / np.sqrt(np.maximum(found.defined, 1)), draws.design.n - found.defined
-    return np.transpose([found.mean, std, *found.percentiles, error, undefined, found.least, found.most])
+    extremes = found.least, found.most, np.where(undefined, np.nan, found.most)
+    return np.transpose([found.mean, std, *found.percentiles, error, undefined, *extremes])
 
 
 def _predictive(draws: Draws, case: int, index: str, probability: str, mean: Mapping[str, Array]) -> Array:
     """−Φ⁻¹ of the mean probability. Where its complement underflows, that comes from the draws' indices."""
-    complement = draws.cases.models[case].complement(probability, mean)
-    found = normal_quantile(complement, mean[probability])
+    complement = draws.cases.models[case].complement(probability, mean)[:, 0]
+    found = normal_quantile(complement, mean[probability][:, 0])
     for horizon in np.flatnonzero(complement < 1e-280):
         logs = [logsumexp(log_ndtr(piece[horizon])) for piece in draws.pieces(case, index)]
         found[horizon] = ndtri_exp(logsumexp(logs) - math.log(draws.design.n))
@@ -101,21 +98,9 @@ def target_chances(draws: Draws, case: int, targets: Mapping[str, float]) -> dic
     return dict(zip([*targets, "both"], counts / draws.design.n, strict=True))
 
 
-def _explain(context: Context, statistics: Mapping[str, Array]) -> None:
-    """Ask each model about its outputs' extremes, with a NaN among them if any draw has one."""
-    undefined = {name: x[..., _COLUMNS.index("undefined_count")] for name, x in statistics.items()}
-    extremes = {
-        name: np.concatenate(
-            [x[..., len(STATISTICS) :], np.where(undefined[name], np.nan, x[..., -1])[..., None]], -1
-        )
-        for name, x in statistics.items()
-    }
-    for entry in context.cases.diagnostics(
-        lambda case, model: model.explain(model.trials(), {name: x[case] for name, x in extremes.items()})
-    ):
-        count = undefined[entry.output].max() if entry.output else 0
+def _explain(context: Context, undefined: Array, extremes: list[dict[str, Array]]) -> None:
+    for entry in context.cases.diagnostics(lambda case, model: model.explain(model.trials(), extremes[case])):
+        count = context.draws.layout.view(undefined, entry.output).max() if entry.output else 0
         share = f"at most {count:,.0f} of {context.draws.design.n:,}"
-        context.warn(
-            entry.text
-            + f" Summaries leave out the draws that are NaN ({share}), and count them." * bool(count)
-        )
+        left_out = f" Summaries leave out the draws that are NaN ({share}), and count them."
+        context.warn(entry.text + left_out * bool(count))

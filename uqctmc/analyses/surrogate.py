@@ -7,16 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from uqctmc.analyses import factors
 from uqctmc.analyses.base import Context
-from uqctmc.analyses.factors import (
-    ORDERS,
-    announced_factors,
-    group_coords,
-    reason_variable,
-    study_factors,
-    warn_of_reasons,
-)
-from uqctmc.analyses.metrics import Metrics
+from uqctmc.analyses.metrics import Metrics, places
 from uqctmc.analyses.surrogate_fit import Fitted, Task, fit_case, unexplained
 from uqctmc.analyses.surrogate_store import stored
 from uqctmc.arrays import Array
@@ -57,7 +50,7 @@ class Settings(Table):
 def check(plan: Plan, settings: Settings) -> None:
     cases = plan.cases
     inputs, n = max(len(model.space.uncertain) for model in cases.first_site), settings.training_points(cases)
-    study_factors(cases)
+    factors.of_study(cases)
     if inputs > MAX_FITTED_INPUTS:
         raise InputError(f"{inputs} inputs are uncertain, and the limit is {MAX_FITTED_INPUTS}. Fix some.")
     if n > MAX_TRAINING_POINTS:
@@ -73,7 +66,7 @@ def check(plan: Plan, settings: Settings) -> None:
 
 def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
     cases, metrics = context.cases, Metrics.of(context.cases)
-    named = announced_factors(context, "[surrogate]")
+    named = factors.announced(context, "[surrogate]")
     if not named:
         return None
     earlier = len(context.warnings)
@@ -97,11 +90,11 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
     for dataset, expansion, model in zip(datasets, expansions, cases.models, strict=True):
         dataset.update(stored(expansion, model.space, metrics, terms))
     group = cases.stack(datasets).assign_coords(
-        **group_coords(cases, named),
+        **factors.group_coords(cases, named),
         fitted_metric=("fitted_metric", metrics.fitted, label("metric that is expanded")),
         fitted_input=("fitted_input", list(columns), label("input of the expansion")),
     )
-    warn_of_reasons(context, "The surrogate's Sobol indices", group["reason"].values)
+    factors.warn_of_reasons(context, "The surrogate's Sobol indices", group["reason"].values)
     _warn_of_fit(context, n, group["chaos_q2"].values, np.array(hidden), missed)
     return group.assign_attrs(
         n=n,
@@ -116,34 +109,22 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
 def _dataset(metrics: Metrics, fitted: Fitted, kept: int) -> xr.Dataset:
     exact, first, total = fitted.routes["exact"], fitted.indices.first, fitted.indices.total
     margin = np.maximum(first.margin, total.margin)
-    variables = {
-        route: metrics.variable(values[:, :kept].copy(), f"value from {_ROUTES[route]}", "point")
+    columns: dict[str, tuple[Any, ...]] = {
+        route: (values[:, :kept].copy(), f"value from {_ROUTES[route]}", "point")
         for route, values in fitted.routes.items()
     }
     for route in "chaos", "spectral":
         errors = np.array([_errors(*pair) for pair in zip(exact, fitted.routes[route], strict=True)])
         for (name, long_name), column in zip(_ERRORS.items(), errors.T, strict=True):
-            variables[f"{route}_{name}"] = metrics.variable(column, f"{long_name} of {_ROUTES[route]}")
+            columns[f"{route}_{name}"] = column, f"{long_name} of {_ROUTES[route]}"
     undefined = np.count_nonzero(~_comparable(exact, fitted.routes["spectral"]), axis=1)
-    return xr.Dataset(
-        {
-            **variables,
-            "spectral_undefined_count": metrics.variable(
-                undefined, "fresh points left out of the spectral errors"
-            ),
-            "chaos_loo": metrics.variable(
-                fitted.loo, "leave-one-out mean squared error, as a share of the variance"
-            ),
-            "first_order": metrics.variable(
-                first.value, f"{ORDERS['first_order']} of the surrogate", "factor"
-            ),
-            "total_order": metrics.variable(
-                total.value, f"{ORDERS['total_order']} of the surrogate", "factor"
-            ),
-            "sampling_margin": metrics.variable(margin, "95% margin from sampling the surrogate", "factor"),
-            "reason": reason_variable(metrics, fitted.indices.reasons),
-        }
-    )
+    columns["spectral_undefined_count"] = undefined, "fresh points left out of the spectral errors"
+    columns["chaos_loo"] = fitted.loo, "leave-one-out mean squared error, as a share of the variance"
+    for name, estimate in ("first_order", first), ("total_order", total):
+        columns[name] = estimate.value, f"{factors.ORDERS[name]} of the surrogate", "factor"
+    columns["sampling_margin"] = margin, "95% margin from sampling the surrogate", "factor"
+    variables = {name: metrics.variable(*column) for name, column in columns.items()}
+    return xr.Dataset(variables | {"reason": metrics.reasons(fitted.indices.reasons)})
 
 
 def _comparable(exact: Array, approximate: Array) -> Any:
@@ -173,21 +154,19 @@ def _warn_of_fit(context: Context, n: int, q2: Array, hidden: Array, missed: lis
     def remedy(needed: float) -> str:
         if n >= MAX_TRAINING_POINTS:
             return "Rely on [sensitivity] and `evaluate` instead."
-        better = min(
-            base_points(math.ceil(min(max(needed, 2 * n), MAX_TRAINING_POINTS))), MAX_TRAINING_POINTS
-        )
+        better = base_points(math.ceil(min(max(needed, 2 * n), MAX_TRAINING_POINTS)))
         return f"Raise [surrogate] `n` from {n} to about {better}, or rely on [sensitivity] and `evaluate`."
 
     if (q2 < _LEAST_Q2).any():
         worst = max(float(np.nanmin(q2)), -1e9)
-        where = Metrics.of(context.cases).places(context.cases, np.where(q2 < _LEAST_Q2, 1 - q2, 0))
+        where = places(context.cases, np.where(q2 < _LEAST_Q2, 1 - q2, 0))
         context.warn(
             f"The surrogate is not to be trusted: Q² on fresh points is under {_LEAST_Q2}, at "
             f"{math.floor(worst * 1e4) / 1e4:.4f}, for {where}. "
             + remedy(2 * n * (1 - worst) / (1 - _LEAST_Q2))
         )
     if (hidden > _MOST_HIDDEN).any():
-        where = Metrics.of(context.cases).places(context.cases, hidden * (hidden > _MOST_HIDDEN))
+        where = places(context.cases, hidden * (hidden > _MOST_HIDDEN))
         context.warn(
             f"The surrogate's Sobol indices are doubtful for {where}: {hidden.max():.0%} of its variance "
             f"lies in tails that the fresh points do not reach. {remedy(4 * n)}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from uqctmc.config.reading import Reading
@@ -18,19 +18,13 @@ from uqctmc.seismic.hazard import HazardTable
 _TABLE = "[hazard]"
 
 
-@dataclass(frozen=True)
-class Hazards:
-    sites: list[HazardModel]
-    added_inputs: dict[str, Any] = field(default_factory=dict)
-
-
-def read_hazards(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> Hazards:
+def read_hazards(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> list[HazardModel]:
     reading.use(_TABLE, "factor", spec.factor, NOT_NEGATIVE)
     with located(_TABLE):
         return _from_formula(spec, reading) if spec.file is None else _from_files(spec, inputs, reading)
 
 
-def _from_formula(spec: Hazard, reading: Reading) -> Hazards:
+def _from_formula(spec: Hazard, reading: Reading) -> list[HazardModel]:
     reading.use(_TABLE, "k0", spec.k0, POSITIVE)
     reading.use(_TABLE, "k1", spec.k1, POSITIVE if spec.k2.coefficient == 0 else ANY)
     reading.use(_TABLE, "k2", spec.k2, NOT_NEGATIVE)
@@ -41,10 +35,10 @@ def _from_formula(spec: Hazard, reading: Reading) -> Hazards:
         "measure": imt or "not stated",
         "unit": unit,
     }
-    return Hazards([HazardModel(imt, unit, spec.factor, (spec.k0, spec.k1, spec.k2))])
+    return [HazardModel(imt, unit, spec.factor, (spec.k0, spec.k1, spec.k2))]
 
 
-def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> Hazards:
+def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> list[HazardModel]:
     if spec.percentile and spec.curve:
         raise InputError("`percentile` and `curve` both choose the curve. Keep one.")
     if spec.extrapolate and spec.integration == "trapezoid":
@@ -62,13 +56,8 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> Ha
     )
     reading.record(_TABLE, read)
     rows = reading.understood[_TABLE]
-    common = HazardModel(
-        read.imt,
-        read.unit,
-        spec.factor,
-        extrapolate=spec.extrapolate,
-        trapezoid=spec.integration == "trapezoid",
-    )
+    trapezoid = spec.integration == "trapezoid"
+    common = HazardModel(read.imt, read.unit, spec.factor, extrapolate=spec.extrapolate, trapezoid=trapezoid)
     models = []
     for site in read.sites:
         with located(rows["file"] + (f", site {site.name}" if len(read.sites) > 1 else "")):
@@ -90,7 +79,7 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> Ha
                 f"A hazard band needs two percentiles or more, so {lone} is used{unused}."
             )
         rows["drawn from"] = "the mean curve" if spec.curve else lone
-        return Hazards(models)
+        return models
     if not spec.percentile and "hazard" in inputs:
         raise InputError(
             'the file has several curves, and [inputs] already has `hazard`. Set percentile = "hazard" if '
@@ -100,8 +89,9 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> Ha
         _TABLE, "percentile", spec.percentile or Value.parse("hazard"), Limit(0, 100, band)
     )
     rows["drawn from"] = f"the {'band' if band else 'branches'}, at the percentile {percentile}"
-    added = {} if spec.percentile else {"hazard": {"dist": "uniform", "low": 0, "high": 100}}
-    return Hazards([replace(model, percentile=percentile) for model in models], added)
+    if not spec.percentile:
+        reading.implied_inputs["hazard"] = {"dist": "uniform", "low": 0, "high": 100}
+    return [replace(model, percentile=percentile) for model in models]
 
 
 def _table(site: SiteHazard) -> HazardTable:

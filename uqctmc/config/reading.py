@@ -19,6 +19,7 @@ class Reading:
     folder: Path  # Paths are relative to it.
     states: list[str]
     uses: list[Use] = field(default_factory=list)
+    implied_inputs: dict[str, dict] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
     understood: dict[str, dict[str, str]] = field(default_factory=dict)  # Rows for `check`, by heading.

@@ -9,7 +9,7 @@ import numpy as np
 
 from uqctmc.chain.generator import checked_initial
 from uqctmc.config.fragility import read_fragilities
-from uqctmc.config.hazard import Hazards, read_hazards
+from uqctmc.config.hazard import read_hazards
 from uqctmc.config.inputs import input_spaces
 from uqctmc.config.parsing import heading
 from uqctmc.config.reading import Reading
@@ -28,8 +28,8 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
     _check_outline(spec)
     reading = Reading(folder, spec.states)
     initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states)
-    hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else Hazards([])
-    fragilities = read_fragilities(spec.fragility, hazards.sites[0], reading) if spec.fragility else {}
+    hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else []
+    fragilities = read_fragilities(spec.fragility, hazards[0], reading) if spec.fragility else {}
     direct = []
     for index, entry in enumerate(spec.rate):
         with located(table := heading("rate", index)):
@@ -45,12 +45,12 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
         reading.warnings.append(f"No [[repair]] leads out of {', '.join(never)}, so that damage is for good.")
     time_factors = read_timing(spec, reading)
 
-    spaces = input_spaces(spec, hazards.added_inputs, reading.uses)
+    spaces = input_spaces(spec, reading.implied_inputs, reading.uses)
     used = {name for use in reading.uses for name in use.value.names}
     if unused := [name for name in spec.inputs if name not in used]:
         reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
     uses = tuple({(use.value, use.limit): use for use in reversed(reading.uses) if use.value.names}.values())
-    at_sites: Sequence[HazardModel | None] = hazards.sites or (None,)
+    at_sites: Sequence[HazardModel | None] = hazards or (None,)
     fingerprint = sha256(repr((spec, reading.checksums)).encode()).hexdigest()
     models = [
         Structure(
@@ -70,7 +70,7 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
         for hazard in at_sites
     ]
     every_site = spec.hazard is not None and spec.hazard.site == "all"
-    sites = tuple(hazard.site for hazard in hazards.sites if every_site and hazard.site)
+    sites = tuple(hazard.site for hazard in hazards if every_site and hazard.site)
     return Cases(models, tuple(spec.scenarios), sites), reading
 
 
