@@ -1,4 +1,6 @@
+import io
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -104,6 +106,23 @@ def test_names_stay_text(capsys):
         out = capsys.readouterr().out
         assert "[/bold] :smile: \\x1b[2J" in out
         assert "[red]x" in out
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_a_narrow_output_has_symbols_spelt_out_and_columns_in_line(encoding, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", stream)
+    monkeypatch.setattr(sys, "stderr", stream)
+    study = write(validation={}, surrogate={}, scenarios={"Δ": {}})
+    for command in ["--help"], ["check", study], ["run", study, "--no-report"], ["run", "β.toml"]:
+        main(command)
+    text = stream.buffer.getvalue().decode(encoding)
+    assert not re.search(r"\s\?|\\[ux]", text)
+    assert all(part in text for part in ("reliability (beta)", " -> ", "Error: beta.toml", "F and R0"))
+    tables = [[line for line in part.splitlines() if "|" in line] for part in re.split(r"\n\n", text)]
+    closing = next(table for table in tables if table and "predictive" in table[0])
+    assert [row.split()[:3] for row in closing[1:3]] == [["Delta", "|", "beta"], ["Delta", "|", "rho"]]
+    assert len({tuple(bar.start() for bar in re.finditer(r"\|", row)) for row in closing}) == 1
 
 
 def test_help_loads_no_numerical_library_and_suits_any_terminal():

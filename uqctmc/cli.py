@@ -8,6 +8,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from uqctmc._version import __version__
 from uqctmc.errors import InputError, printable
+from uqctmc.report.encoding import SPELL
 
 BAD_INPUT, DISAGREES, INTERRUPTED = 2, 3, 130
 
@@ -103,7 +104,7 @@ def report(result: Path, /) -> None:
 def main(arguments: list[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # Not every terminal has Greek letters.
+            stream.reconfigure(errors=SPELL)
     try:
         return app(arguments, exit_on_error=False) or 0
     except CycloptsError:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 import uqctmc
 from tests.report import studies
+from uqctmc.models.diagnostics import OVERSTATED
 from uqctmc.report import answer
 from uqctmc.report.blocks import case_table
 from uqctmc.report.sections import SECTIONS, Section
@@ -130,6 +131,44 @@ def test_the_sentences_hold_the_draws_numbers():
 def test_survivor_bias_is_explained_where_a_high_rho_stands_beside_a_low_beta(rates, targets, explained):
     result = uqctmc.run(studies.rates(*rates, targets=targets), jobs=1)
     assert ("survivor bias" in answer.survivor_bias(View(result))) == explained
+
+
+def test_the_damaged_share_is_not_said_to_be_the_survivors(report):
+    """At this F, the survivors' share E[S R₀] / E[S] is well below the E[R₀] that is quoted."""
+    draws = studies.result("doomed").to_dataset().sel(horizon=50)
+    share = f"{100 * draws['damaged_fraction'].values.mean():.2g}%"
+    assert re.search(
+        f"given no collapse, averages {share}[^.]*, with each draw counted", words(report("doomed"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "weights", "verdict"),
+    [
+        ([1e-5, 1e-2], [0.75, 0.25], "Misses"),
+        ([1e-9, 1.5e-4], [0.25, 0.75], "Meets"),
+        ([1e-5, 1e-2], [0.25, 0.75], None),
+        ([1e-5, 2e-5], [0.25, 0.75], None),
+    ],
+)
+def test_a_verdict_against_most_draws_is_explained_in_its_card(values, weights, verdict):
+    inputs = {"x": {"dist": "choice", "values": values, "weights": weights}}
+    study = studies.rates(collapse="x", worse="x", inputs=inputs, targets={"beta": 2.5}, sampling={"n": 64})
+    view = View(uqctmc.run(study, jobs=1))  # β is 2.5 at a rate of 1.25e-4.
+    text = " ".join(answer.sentences(view, view.scenarios[0]))
+    assert re.findall(r"and yet the verdict on β is “(\w+)”", text) == [verdict] * bool(verdict)
+
+
+def test_notes_stand_apart_and_each_thing_is_said_once(tmp_path, no_figures):
+    result = studies.result("doomed").copy()
+    result.attrs["warnings"] += f"\n{OVERSTATED}, for a reason.\nA plain warning."
+    result.attrs["notes"] = "An <expected> thing.\nAnother."
+    uqctmc.write_report(result, path := tmp_path / "report.html")
+    text = words(path)
+    for line in result["validation"].attrs["explanation"], OVERSTATED, "A plain warning", "An <expected>":
+        assert text.count(line) == 1
+    assert text.index("A plain warning.") < text.index("Notes") < text.index("An <expected> thing.")
+    assert f"{len(result.attrs['warnings'].splitlines())} warnings" in text
 
 
 def test_a_card_gives_the_verdict_of_its_own_index(report):

@@ -43,3 +43,13 @@ def test_inputs_are_ranked_by_their_total_indices(shown):
     totals = result["sobol/total_order"].sel(scenario="slow_repair", metric="rho", horizon=50).to_series()
     expected = ", ".join(f"{name} {total:.2f}" for name, total in totals.nlargest(3).items())
     assert ["slow_repair", "ρ", expected] in shown(result)
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_the_validation_is_said_once_and_notes_not_at_all(quiet, capsys):
+    result = studies.result("doomed").copy()
+    result.attrs["notes"] = "An expected thing."
+    Terminal(quiet).show_result(result, Path("absent"))
+    text = "".join(capsys.readouterr())
+    assert text.count(result["validation"].attrs["explanation"]) == text.count("Validation: unresolved") == 1
+    assert "An expected thing" not in text

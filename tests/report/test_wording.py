@@ -2,7 +2,8 @@ import math
 
 import pytest
 
-from uqctmc.report.wording import index, label, listing, number, odds, percent
+from uqctmc.report.encoding import encodable
+from uqctmc.report.wording import as_given, decimals, index, label, listing, number, odds, percent
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,32 @@ def test_numbers(value, text):
 )
 def test_a_share_is_never_rounded_to_none_or_all(share, text):
     assert percent(share) == text
+
+
+def test_a_rate_stays_on_its_side_of_a_limit_and_a_target_keeps_its_digits():
+    assert [decimals(rate, 2e-4, 1, "e", limit=True) for rate in (1.9999e-4, 2e-4, 2.004e-4)] == [1, 1, 3]
+    assert [as_given(x) for x in (3, 2.326, -0.5, 0, 10, 2.5e-4)] == [
+        "3",
+        "2.326",
+        "−0.5",
+        "0",
+        "10",
+        "2.5×10⁻⁴",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "shown"),
+    [
+        ("β ρ σ₂ R₀ a → b ≥ ∞ −1", "cp1252", "beta rho sigma2 R0 a -> b >= inf -1"),
+        ("2.0×10⁻¹² −Φ⁻¹ Q² ±1 µs “é”", "cp1252", "2.0×10^-12 -Phi^-1 Q² ±1 µs “é”"),
+        ("2.0×10⁻¹² Q² ±1 λ “a”…", "ascii", '2.0x10^-12 Q^2 +/-1 lambda "a"...'),
+        ("中 ≠ é", "ascii", r"\u4e2d \u2260 \xe9"),
+        ("β 中 \udcff", "utf-8", r"β 中 \udcff"),
+    ],
+)
+def test_symbols_are_spelt_out_only_where_the_encoding_lacks_them(text, encoding, shown):
+    assert encodable(text, encoding) == shown
 
 
 def test_odds_and_lists():

@@ -6,37 +6,67 @@ from collections.abc import Iterator
 import numpy as np
 
 from uqctmc.report.plots.analysis_plots import sobol_indices
-from uqctmc.report.view import INDICES, Scenario, View
-from uqctmc.report.wording import as_given, count, index, listing, number, odds, percent, years
+from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
+from uqctmc.report.wording import as_given, count, decimals, index, listing, number, odds, percent, years
 
 _NOTABLE = 0.05  # The least share of the variance that is worth naming.
 _LOW_BETA = 2.5  # A chance of collapse of 0.6%. With fewer collapses, leaving them out cannot explain ρ.
+
+
+def value_text(view: View, metric: str, value: float) -> str:
+    """A value of a headline, which rounding does not carry across its target."""
+    target = view.targets.get(metric)
+    if metric == COLLAPSE_RATE:
+        return number(value, 1 + decimals(value, target, 1, "e", limit=True))
+    return index(value, target) if metric in INDICES else percent(min(value, 1 - 1e-16))
 
 
 def sentences(view: View, scenario: Scenario) -> Iterator[str]:
     """What a scenario's card says."""
     collapse, damaged = view.mean_share("beta", scenario), view.mean_share("rho", scenario)
     time = f"{number(365 * damaged)} days" if 365 * damaged > 1 else f"{number(365 * 24 * damaged)} hours"
-    days = f", or {time} a year" if 1e-5 < damaged < 0.9 else ""
+    share = percent(damaged) + (f", or {time} a year" if 1e-5 < damaged < 0.9 else "")
+    # The mean of R₀ is not that of the survivors, among which the strong draws would count for more.
+    mean = f"averages {share}, with each draw counted equally" if view.draws > 1 else f"is {share}"
     yield (
-        f"The chance of collapse within {years(view.years)} is {odds(collapse)}. A structure that is still "
-        f"standing by then has, on average, spent {percent(damaged)} of the time damaged{days}."
+        f"The chance of collapse within {years(view.years)} is {odds(collapse)}. "
+        f"The expected share of time spent damaged, given no collapse, {mean}."
     )
     if view.targets:
-        yield _targets(view, scenario)
+        yield from _targets(view, scenario)
     if view.has(view.sobol_group):
         yield " ".join(_drivers(view, scenario, metric) for metric in INDICES)
 
 
-def _targets(view: View, scenario: Scenario) -> str:
-    aims = {m: f"{INDICES[m].symbol}\xa0≥\xa0{as_given(target)}" for m, target in view.targets.items()}
+def _name(metric: str) -> str:
+    return INDICES[metric].symbol if metric in INDICES else metric.replace("_", " ")
+
+
+def _targets(view: View, scenario: Scenario) -> Iterator[str]:
+    aims, met = {}, {}
+    for metric, target in view.targets.items():
+        sign = "≥" if view.headlines[metric].better == "higher" else "≤"
+        aims[metric] = f"{_name(metric)}\xa0{sign}\xa0{as_given(target)}"
+        met[metric] = view.meets(metric, view.predictive(metric, scenario))
     if view.draws == 1:
-        verdicts = {m: "met" if view.meets(m, view.predictive(m, scenario)) else "missed" for m in aims}
-        return f"The target {', and the target '.join(f'{aims[m]} is {verdicts[m]}' for m in aims)}."
-    if len(aims) == 2:
-        aims["both"] = "both"
+        verdicts = [f"{aim} is {'met' if met[metric] else 'missed'}" for metric, aim in aims.items()]
+        yield f"The target {', and the target '.join(verdicts)}."
+        return
+    if len(aims) > 1:
+        aims["both"] = "both" if len(aims) == 2 else "all of them"
     parts = [f"{percent(view.chance(name, scenario))} for {aim}" for name, aim in aims.items()]
-    return f"The chance of meeting the target{'s' * (len(aims) > 1)} is {listing(parts)}, by count of draws."
+    yield f"The chance of meeting the target{'s' * (len(aims) > 1)} is {listing(parts)}, by count of draws."
+    # A chance that reads 50% contradicts "Misses" as much as 55% does.
+    if odd := [_name(m) for m in met if not met[m] and view.chance(m, scenario) >= 0.495]:
+        yield (
+            f"Half the draws or more pass, and yet the verdict on {listing(odd)} is “Misses”. That is "
+            "because it rests on the mean risk over all draws, in which the worst draws weigh most."
+        )
+    if odd := [_name(m) for m in met if met[m] and view.chance(m, scenario) < 0.495]:
+        yield (
+            f"Most draws fall short, and yet the verdict on {listing(odd)} is “Meets”. That is because it "
+            "rests on the mean risk over all draws, which the best draws pull down."
+        )
 
 
 def _drivers(view: View, scenario: Scenario, metric: str) -> str:
@@ -54,14 +84,16 @@ def _drivers(view: View, scenario: Scenario, metric: str) -> str:
 
 
 def over_sites(view: View, scenario: Scenario) -> Iterator[str]:
-    """The range of each index over the sites."""
-    for metric, output in INDICES.items():
+    """The range of each index, and of the collapse rate, over the sites."""
+    for metric in (name for name in view.headlines if name in (*INDICES, COLLAPSE_RATE)):
         found, target = view.all_sites(metric)[scenario.position], view.targets.get(metric)
-        ends = [f"{index(found[k], target)} (at {view.sites[k]})" for k in (found.argmin(), found.argmax())]
-        text = f"The {'predictive ' * (view.draws > 1)}{output.symbol} runs from {' to '.join(ends)}"
+        ends = found.argmin(), found.argmax()
+        low, high = (f"{value_text(view, metric, found[k])} (at {view.sites[k]})" for k in ends)
+        kind = ("predictive " if metric in INDICES else "mean ") * (view.draws > 1)
+        text = f"The {kind}{'yearly ' * (metric == COLLAPSE_RATE)}{_name(metric)} runs from {low} to {high}"
         if target is not None:
             met = f"{view.meets(metric, found).sum():,} of {count(len(found), 'site')}"
-            text += f", and meets its target of {target:g} at {met}"
+            text += f", and meets its target of {as_given(target)} at {met}"
         yield f"{text}."
 
 

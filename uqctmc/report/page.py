@@ -15,7 +15,7 @@ from uqctmc.report import answer, wording
 from uqctmc.report.plots.drawing import index_title, style
 from uqctmc.report.plots.svg import draw_figures
 from uqctmc.report.sections import SECTIONS
-from uqctmc.report.view import INDICES, View
+from uqctmc.report.view import COLLAPSE_RATE, INDICES, View
 
 _MOST_TEXT = 60_000  # Characters in each of the warnings, the assumptions, the checksums and the study file.
 _MOST_MAPPED = 4  # Scenarios of a study with sites, whose maps are large.
@@ -69,24 +69,35 @@ def _render(view: View) -> str:
     )
     attrs = view.result.attrs
     warnings = _clipped(attrs["warnings"]).splitlines()
+    validation = view.group("validation").attrs if view.has("validation") else None
+    cautions = [line for line in warnings if line.startswith(OVERSTATED)]
+    beside_answer = (*cautions, *([validation["explanation"]] if validation else []))
     return environment.get_template("page.html").render(
         view=view,
         wording=wording,
-        indices=INDICES,
+        names=_names(view),
         glyphs=_GLYPHS,
         style=style,
-        index_title=index_title,
         attrs=attrs,
         title=printable(attrs["title"]),
         answer=answer,
-        validation=view.group("validation").attrs if view.has("validation") else None,
+        validation=validation,
         sections=_sections(view),
         warnings=warnings,
-        cautions=[line for line in warnings if line.startswith(OVERSTATED)],
+        cautions=cautions,
+        other_warnings=[line for line in warnings if not line.endswith(beside_answer)],
+        notes=_clipped(attrs.get("notes", "")).splitlines(),
         assumptions=_assumptions(view),
         checksums=_clipped(attrs["checksums"]).splitlines(),
         study=_clipped(attrs["study"].replace("\r\n", "\n").expandtabs(4)),
     )
+
+
+def _names(view: View) -> dict[str, str]:
+    """What a card calls each headline."""
+    predictive, mean = (", predictive", ", mean") if view.draws > 1 else ("", "")
+    names = {metric: index_title(metric) + predictive for metric in INDICES}
+    return names | {"failure_probability": f"Chance of collapse{mean}", COLLAPSE_RATE: f"Collapse rate{mean}"}
 
 
 def _sections(view: View) -> dict[str, list]:

@@ -19,6 +19,7 @@ from uqctmc.engine.workers import Observer
 from uqctmc.errors import printable
 from uqctmc.kernels.jit import on_first_compile
 from uqctmc.report.blocks import TextTable
+from uqctmc.report.encoding import encodable
 from uqctmc.report.sections import SECTIONS
 from uqctmc.report.view import View
 
@@ -108,11 +109,14 @@ class Terminal(Observer):
             self._table(block.caption, rows, ["scenario"] * any(block.rows) + block.headings)
 
     def _table(self, title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
+        def text(cell: str) -> Text:
+            return Text(encodable(printable(cell), self.out.encoding))
+
         table = Table(box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False)
         for name in header or [""] * len(rows[0]):
-            table.add_column(Text(printable(name)), overflow="fold")
+            table.add_column(text(name), overflow="fold")
         for row in rows:
-            table.add_row(*(Text(printable(cell)) for cell in row))
+            table.add_row(*map(text, row))
         self.out.print()
         self.out.print(printable(title), style="bold cyan", soft_wrap=True)
         self.out.print(table)

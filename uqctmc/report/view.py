@@ -11,6 +11,8 @@ from uqctmc.chain.metrics import METRICS
 from uqctmc.errors import InputError, suggest
 
 INDICES = {name: output for name, output in METRICS.items() if output.headline and output.index_of}
+COLLAPSE_RATE = "collapse_rate"  # Older results lack it.
+_HEADLINES = [*INDICES, "failure_probability", COLLAPSE_RATE]
 MOST_SCENARIOS = 8  # As many as there are colours that can be told apart.
 _TABLES = {"sobol": "sensitivity", "surrogate": "surrogate", "validation": "validation"}
 
@@ -44,7 +46,11 @@ class View:
         self.site = self._site(site)
         chances = result["summary"].variables.get("target_probability")
         given = {} if chances is None else chances.attrs
-        self.targets = {name: float(given[name]) for name in INDICES if name in given}
+        self.targets = {name: float(given[name]) for name in _HEADLINES if name in given}
+        self.headlines = {name: METRICS[name] for name in _HEADLINES if name in result["summary"]}
+        model = result["exhibits"].attrs if self.has("exhibits") else {}
+        self.failures = range(len(self.states))[-int(model.get("failures", 1)) :]  # Positions of states.
+        self.failure_meaning: str = model.get("failure_meaning", "")
         self.sobol_group = "surrogate" if self.has("surrogate") and not self.has("sobol") else "sobol"
 
     def has(self, group: str) -> bool:
@@ -84,8 +90,10 @@ class View:
         path = f"summary/{metric}"
         return np.array([self.read(path, scenario, statistic=p, **at) for p in ("p5", "p50", "p95")])
 
-    def predictive(self, metric: str, scenario: Scenario, **at: Any) -> float:
-        return float(self.read(f"summary/{metric}_predictive", scenario, **at))
+    def predictive(self, metric: str, scenario: Scenario | None, **at: Any) -> Any:
+        """What a target is held against: the predictive value of an index, and the mean of anything else."""
+        path = f"summary/{metric}_predictive" if metric in INDICES else f"summary/{metric}"
+        return self.read(path, scenario, statistic="mean", **at)[()]
 
     def mean_share(self, metric: str, scenario: Scenario, **at: Any) -> float:
         """The mean of an index's F or R₀. One that has been rounded up to 1 is put back just below it."""
@@ -101,8 +109,8 @@ class View:
         return value >= target if METRICS[metric].better == "higher" else value <= target
 
     def all_sites(self, metric: str) -> Array:
-        """A predictive index, as (scenario, site) even where the result lacks those dimensions."""
-        return self.read(f"summary/{metric}_predictive", site=None).reshape(len(self.all_scenarios), -1)
+        """A predictive value, as (scenario, site) even where the result lacks those dimensions."""
+        return self.predictive(metric, None, site=None).reshape(len(self.all_scenarios), -1)
 
     def sorted_horizons(self, most: int) -> Any:
         """The positions of at most `most` horizons, in order of time. 0 is left out unless it is alone."""

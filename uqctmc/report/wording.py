@@ -14,10 +14,17 @@ def index(value: float, target: float | None = None) -> str:
     """β or ρ to two decimals, or to as many as keep it on its own side of the target."""
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else "∞" if value > 0 else "−∞"
-    digits = 2
-    while target is not None and digits < 8 and (round(float(value), digits) >= target) != (value >= target):
-        digits += 1
-    return f"{value:z.{digits}f}".replace("-", "−")
+    return f"{value:z.{decimals(value, target, 2)}f}".replace("-", "−")
+
+
+def decimals(value: float, target: float | None, least: int, form: str = "f", limit: bool = False) -> int:
+    """How many keep a value on its own side of the target, which is a minimum, or else a `limit` above."""
+    sign = -1 if limit else 1
+    for digits in range(least, 8):
+        rounded = float(f"{value:.{digits}{form}}")
+        if target is None or (sign * rounded >= sign * target) == (sign * value >= sign * target):
+            return digits
+    return 8
 
 
 def number(value: float, digits: int = 2) -> str:
@@ -34,7 +41,8 @@ def number(value: float, digits: int = 2) -> str:
 
 
 def as_given(value: float) -> str:
-    return f"{value:g}".replace("-", "−")
+    """A user's number, with all its digits."""
+    return number(value, len(f"{abs(value):e}".partition("e")[0].replace(".", "").rstrip("0")))
 
 
 def percent(share: float) -> str:

@@ -66,11 +66,17 @@ def state_colours(states: int) -> list[str]:
 
 def banded(view: View, state: int) -> bool:
     """Whether a state's curve gets its band. Those of many states would blur together."""
-    return len(view.states) <= 5 or state == len(view.states) - 1
+    return len(view.states) <= 5 or state in view.failures
 
 
 def band_key(view: View) -> Key:
-    return BAND if banded(view, 0) else BAND._replace(label=f"{BAND.label} of the last state")
+    return BAND if banded(view, 0) else BAND._replace(label=f"{BAND.label} of collapse")
+
+
+def state_names(view: View) -> list[str]:
+    """For a legend. Where several states count as collapse, each says so."""
+    several = len(view.failures) > 1
+    return [name + " (collapse)" * (several and k in view.failures) for k, name in enumerate(view.states)]
 
 
 def index_label(metric: str) -> str:

@@ -11,6 +11,7 @@ from uqctmc.report.view import Scenario, View
 from uqctmc.report.wording import label, number
 
 MOST_STATES = 8  # Whose rates fit on the diagram.
+_FAILED = "#f6d5d2"
 
 
 def distinct(view: View, *names: str) -> list[Scenario]:
@@ -72,8 +73,8 @@ def fragility(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
         if drawing.banded(view, j):
             ax.fill_between(im, low[j], high[j], color=colours[j], alpha=0.11, lw=0)
         ax.plot(im, curves[0, j], color=colours[j], lw=1.7)
-        keys.append(Key(f"to {view.states[j]}", colours[j], "-"))
-        for i in range(1, j if len(colours) <= MOST_STATES else 0):
+        keys.append(Key(f"to {drawing.state_names(view)[j]}", colours[j], "-"))
+        for i in range(1, min(j, view.failures[0]) if len(colours) <= MOST_STATES else 0):
             if np.isfinite(curves[i, j]).any() and not np.array_equal(curves[i, j], curves[i - 1, j]):
                 ax.plot(im, curves[i, j], color=colours[j], lw=0.9, ls="--")
                 weakened = True
@@ -114,7 +115,7 @@ def state_diagram(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
             ax.text(x[16], y[16], text, ha="center", va="center", size=size, color=INK, bbox=tag)
     for k, (state, colour) in enumerate(zip(view.states, colours, strict=True)):
         edge = [-box, box, box, -box], np.array([-1, -1, 1, 1]) * min(0.3, 0.075 * n) + k
-        ax.fill(*edge, fc=FAINT, ec=colour, lw=1.4, zorder=3)
+        ax.fill(*edge, fc=_FAILED if k in view.failures else FAINT, ec=colour, lw=1.4, zorder=3)
         name = label(state, 16, 2 if n <= MOST_STATES else 1)
         ax.text(0, k, name, ha="center", va="center", size="small", color=INK, zorder=4, **PLAIN)
     for place, text in (-(left + box) / 2, "Repair"), ((right + box) / 2, "Damage"):
@@ -122,4 +123,4 @@ def state_diagram(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
     ax.set(xlim=(-left, right), ylim=(n - 0.55 + 0.06 * n, -0.4), xticks=[], yticks=[])
     ax.set_axis_off()
     drawing.heading(ax, label(scenario.name, 40) if distinct(view, "central_rate") == view.scenarios else "")
-    return []
+    return [Key("counts as collapse", _FAILED, fill=1)] * (len(view.failures) > 1)

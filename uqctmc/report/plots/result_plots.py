@@ -11,7 +11,7 @@ from uqctmc.arrays import Array
 from uqctmc.errors import InputError
 from uqctmc.report.plots import drawing
 from uqctmc.report.plots.drawing import GREY, INK, SHADE, Key, NothingToDraw, Style, finite, frame, style
-from uqctmc.report.view import INDICES, Scenario, View
+from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
 from uqctmc.report.wording import label, years
 
 HISTOGRAM_DRAWS = 2**15  # The first draws are a fair sample of them all.
@@ -44,8 +44,13 @@ def state_probability(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
         ends = (low, high) if drawing.banded(view, k) else (median, median)
         spread = np.array([ends[0], drawing.positive(median), ends[1]])
         _series(ax, view.horizons[order], spread, Style(colour, "-", "o"), (k + 1) / (len(colours) + 1))
+    keys = [Key(*pair, "-") for pair in zip(drawing.state_names(view), colours, strict=True)]
+    if len(view.failures) > 1:  # The medians of the states do not add up to that of their sum.
+        median = view.percentiles("failure_probability", scenario, horizon=None)[1, order]
+        look = Style("#009e73", "--", "s")
+        _series(ax, view.horizons[order], np.array([drawing.positive(median)] * 3), look, 0.96)
+        keys.append(Key("any collapse, F", *look))
     frame(ax, _time_axis(ax, view.horizons[order]), "Probability of the state (–)", label(scenario.name, 40))
-    keys = [Key(*pair, "-") for pair in zip(view.states, colours, strict=True)]
     return keys + [drawing.band_key(view)] * (view.draws > 1)
 
 
@@ -123,13 +128,13 @@ def beta_rho(view: View, ax: Axes) -> list[Key]:
         ax.plot(*centre, marker, color=colour, ms=8, mec=INK, mew=1.3, zorder=3)
     drawing.widen(ax, 0.5)
     keys = drawing.scenario_keys(view, markers=True) + [Key("large marks: predictive")] * (view.draws > 1)
-    if view.targets and view.years == view.horizons.max():
+    if view.targets.keys() & {x, y} and view.years == view.horizons.max():
         drawing.target_line(ax, view, x, "x")
         drawing.target_line(ax, view, y, "y")
         (left, right), (bottom, top) = ax.set_xlim(ax.get_xlim()), ax.set_ylim(ax.get_ylim())
         corner = view.targets.get(x, left), view.targets.get(y, bottom)
         ax.fill_between([corner[0], right], corner[1], top, color="#7a9a3a", alpha=0.1, lw=0, zorder=0)
-        keys += [Key("targets met", "#7a9a3a", fill=0.2)]
+        keys += [Key("targets met" + " for β and ρ" * (COLLAPSE_RATE in view.targets), "#7a9a3a", fill=0.2)]
     frame(ax, drawing.index_label(x), drawing.index_label(y), f"At {years(view.years)}")
     return keys + _left_out(draws, "β or ρ")
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from uqctmc.report import blocks
 from uqctmc.report.blocks import MOST_CASES, Block, FigureSpec, TextTable, index_panels
-from uqctmc.report.view import INDICES, Scenario, View
-from uqctmc.report.wording import index, listing, number, percent, years
+from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
+from uqctmc.report.wording import decimals, index, listing, number, percent, years
 
 _MOST_HORIZONS, _MOST_SITES, _MOST_ROWS = 12, 12, 200
 _SHARE_HEADINGS = {"beta": "Collapse", "rho": "Time damaged"}
@@ -55,7 +55,7 @@ def page(view: View) -> Iterator[Block]:
             "known about the inputs, so better knowledge would narrow it.",
             index_panels(result_plots.distribution, view),
         )
-    if uncertain or view.targets or len(view.scenarios) > 1:
+    if uncertain or view.targets.keys() & INDICES or len(view.scenarios) > 1:
         dots = f"The dots are {_among(result_plots.scatter_draws(view), view.draws)}. " * uncertain
         caption = f"{dots}Further right, collapse is rarer; further up, less time is spent damaged."
         panel = partial(result_plots.beta_rho, view)
@@ -113,19 +113,28 @@ def _row(view: View, name: str, scenario: Scenario, **at: int) -> list[str]:
     return cells
 
 
-def terminal(view: View) -> Iterator[TextTable]:
+def terminal(view: View) -> Iterator[TextTable | str]:
     caption = f"At {view.years:g} years, {f'from {view.draws:,} draws' if view.draws > 1 else 'solved once'}"
     if (cases := view.all_sites("beta").size) > MOST_CASES:
         caption += f" (the first {MOST_CASES} of {cases:,} cases; summary.csv has them all)"
-    headings = ["index", "5th", "median", "95th", "predictive"] + ["target", "chance"] * bool(view.targets)
+    headings = ["output", "5th", "median", "95th", "predictive"] + ["target", "chance"] * bool(view.targets)
     yield blocks.case_table(view, caption, headings, _terminal_rows)
+    lines = [f"F is the chance of collapse. {view.failure_meaning}".strip()]
+    if view.draws > 1:
+        lines.append(f"For F{' and the rate' * (COLLAPSE_RATE in view.headlines)}, predictive is the mean.")
+    if view.draws > 1 and view.targets:
+        lines.append("Meets and misses judge the predictive value; chance is the share of draws that pass.")
+    yield "\n".join(lines)
 
 
 def _terminal_rows(view: View, scenario: Scenario, site: int) -> Iterator[list[str]]:
-    for metric, output in INDICES.items():
-        value = view.predictive(metric, scenario, site=site)
-        row = [output.symbol, *(f"{x:.3f}" for x in (*view.percentiles(metric, scenario, site=site), value))]
-        if metric in view.targets:
+    for metric, output in view.headlines.items():
+        value, target = view.predictive(metric, scenario, site=site), view.targets.get(metric)
+        least, form = (3, "f") if metric in INDICES else (2, "e")
+        row = ["collapse rate/year" if metric == COLLAPSE_RATE else output.symbol]
+        for x in (*view.percentiles(metric, scenario, site=site), value):
+            row.append(f"{x:.{decimals(x, target, least, form, output.better == 'lower')}{form}}")
+        if target is not None:
             chance = percent(view.chance(metric, scenario, site=site))
-            row += [f"{'meets' if view.meets(metric, value) else 'misses'} {view.targets[metric]:g}", chance]
+            row += [f"{'meets' if view.meets(metric, value) else 'misses'} {target:g}", chance]
         yield row
