@@ -158,3 +158,39 @@ def test_the_trapezoid_rule_uses_a_last_rate_of_zero():
 
 def test_a_missing_curve_comes_from_the_nearest_less_damaged_state():
     assert lenders({(0, 2), (0, 4), (1, 4)}, 5) == {(1, 2): 0, (2, 4): 1, (3, 4): 1}
+
+
+@pytest.mark.parametrize(
+    "fragility", [Lognormal(0.5, 0.4), Tabulated(np.array([0.1, 3]), np.array([0, 1.0]))]
+)
+def test_an_extension_ends_where_the_rate_is_given_as_zero(fragility):
+    im, k = np.array([0.05, 0.2, 0.6, 2]), 2.5
+    table = table_of(im, np.where(im < 0.6, 1e-4 * im**-k, 0))
+    [found] = in_order(exact_exceedance(table.draw(ONE, True), row([fragility])))
+    below = by_quadrature(lambda x: k * 1e-4 * np.exp(-k * x), [-12, np.log(0.6)], [fragility])
+    assert_allclose(found, below + probability(fragility, 0.6) * 1e-4 * 0.6**-k, rtol=1e-9)
+
+
+def rate_beyond(table, percentiles, im):
+    """The rate of the extended curves at `im`, from a fragility that is a step there."""
+    ones = np.ones(len(percentiles))
+    step = DrawnFragility(Lognormal(im, 1e-9), ones, ones)
+    return exact_exceedance(table.draw(np.array(percentiles, dtype=float), True), {(0, 1): step})[0, 1]
+
+
+def test_each_branch_and_percentile_ends_at_its_own_zero():
+    mild, middle, severe = (
+        HazardCurve.from_points(np.array([1, 2, last]), factor * np.array([1, 0.25, 0]))
+        for factor, last in [(1, 3), (2, 5), (4, 9)]
+    )
+    endless = HazardCurve(np.array([1.0, 2]), np.array([8, 2.0]))
+    tree = HazardTable.of_branches([endless, severe, mild, middle], [0.25] * 4)
+    band = HazardTable.of_band({10: mild, 40: middle, 60: severe, 90: endless})
+    for im, expected in {2.9: [1, 2, 4, 8], 4: [0, 2, 4, 8], 6: [0, 0, 4, 8], 50: [0, 0, 0, 8]}.items():
+        for table in tree, band:
+            assert_allclose(rate_beyond(table, [10, 40, 60, 90], im), np.array(expected) / im**2, rtol=1e-7)
+    assert not rate_beyond(band, [0.01, 9, 11], 3.2).any()
+    # A curve that merely stops cannot go on past the zero of one above it.
+    assert not rate_beyond(
+        HazardTable.of_band({10: HazardCurve(mild.im[:2], mild.rate[:2]), 90: middle}), [10, 99], 6
+    ).any()

@@ -48,6 +48,20 @@ def test_branches_are_drawn_by_weight_from_mild_to_severe():
     assert_allclose(rates_at(table, 0, 29, 31, 89, 91, 100)[:, 0], [0.1, 0.1, 0.2, 0.2, 0.5, 0.5])
 
 
+@pytest.mark.parametrize("count", [3, 10, 12, 49, 200])
+def test_a_percentile_on_a_boundary_picks_the_milder_branch(count):
+    table = HazardTable.of_branches([curve([1, 2], [k + 1, 0.5]) for k in range(count)], [1 / count] * count)
+    ranks = np.arange(1, count + 1)
+    assert_allclose(rates_at(table, *(100 * ranks / count))[:, 0], ranks)
+    assert_allclose(rates_at(table, *(100 * ranks[:-1] / count + 1e-9))[:, 0], ranks[1:])
+
+
+def test_unequal_weights_have_the_same_boundaries():
+    branches = [curve([1, 2], [rate, 0.5]) for rate in (1, 2, 3)]
+    assert_allclose(rates_at(HazardTable.of_branches(branches, [0.7, 0.1, 0.2]), 70, 80)[:, 0], [1, 2])
+    assert_allclose(rates_at(HazardTable.of_branches(branches, [0.7, 0.3, 1e-14]), 100)[:, 0], [3])
+
+
 def test_percentiles_out_of_order_are_refused():
     with pytest.raises(InputError, match=r"out of order: at intensity 2, p5 "):
         HazardTable.of_band({5: curve([1, 2], [0.1, 0.05]), 95: curve([1, 2], [0.2, 0.04])})

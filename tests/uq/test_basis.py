@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from uqctmc.errors import InputError
-from uqctmc.uq.basis import Basis, level_axis, percentile_axis
+from uqctmc.uq.basis import Axis, Basis, level_axis, percentile_axis
 from uqctmc.uq.distributions import make_distribution
 from uqctmc.uq.space import InputSpace
 
@@ -89,3 +89,9 @@ def test_inputs_that_cannot_be_made_independent_are_refused():
         Basis.of(InputSpace("ab", {"a": normal, "b": law("choice", values=[1, 2])}, {}, [("ab", 0.5)]))
     with pytest.raises(InputError, match="fixes one input exactly"):
         Basis.of(InputSpace("ab", {"a": normal, "b": normal}, {}, [("ab", 1)]))
+
+
+def test_stored_branch_weights_give_the_milder_branch_on_a_boundary():
+    axis = Axis("levels", "principal components", width=100, edges=[0.7, 0.7999999999999999])
+    law = make_distribution("uniform", {"low": 0, "high": 100})
+    assert axis.coordinate(np.array([70, 80, 80.000001]), law).tolist() == [0, 1, 2]

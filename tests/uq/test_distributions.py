@@ -124,3 +124,9 @@ def test_descriptions():
 def test_bad_parameters_are_refused(name, parameters, message):
     with pytest.raises(InputError, match=message):
         make_distribution(name, parameters)
+
+
+@pytest.mark.parametrize(("weights", "u", "picked"), [([1] * 12, 0.5, 5), ([0.7, 0.1, 0.2], 0.8, 1)])
+def test_a_choice_takes_the_lower_value_on_a_boundary(weights, u, picked):
+    law = make_distribution("choice", {"values": list(range(len(weights))), "weights": weights})
+    assert law.ppf([u, u + 1e-10]).tolist() == [picked, picked + 1]

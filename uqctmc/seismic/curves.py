@@ -17,11 +17,17 @@ from uqctmc.errors import InputError
 class HazardCurve:
     """Yearly exceedance rates at rising, positive intensities.
 
-    The last rate may be 0. The exact integral leaves that level out, and the trapezoid rule uses it.
+    The last rate may be 0. The trapezoid rule uses that level. The exact integral leaves it out, or, if the
+    curve is extended, ends there.
     """
 
     im: Array
     rate: Array
+
+    @property
+    def im_limit(self) -> float:
+        """The least intensity that is said never to be exceeded, or ∞."""
+        return math.inf if self.rate[-1] else float(self.im[-1])
 
     @classmethod
     def from_points(cls, im: Array, rate: Array) -> "HazardCurve":

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uqctmc.arrays import Array
+from uqctmc.arrays import Array, pick_by_weight
 from uqctmc.errors import InputError
 from uqctmc.kernels import lanes
 from uqctmc.kernels.special import normal_quantile
@@ -27,8 +27,9 @@ class DrawnHazard(NamedTuple):
 
     log_im: Array  # (curve, level)
     log_rate: Array  # (curve, level)
-    # Padded rows. For a table: its row, the weight of the next row, and the slopes of the lower and upper
-    # tails (0 for the drawn curve's own). For the formula: ln k0, k1, k2.
+    # Padded rows. For a table: its row, the weight of the next row, the slopes of the lower and upper tails
+    # (0 for the drawn curve's own), and the ln(intensity) where the upper one stops. For the formula: ln k0,
+    # k1, k2.
     parameters: Array
     extend_low: bool = False
     extend_high: bool = False
@@ -48,6 +49,7 @@ class HazardTable:
     log_im: Array  # (curve, level). A short branch repeats its last point.
     log_rate: Array
     log_im_zero: Array  # (curve,): the next level, where the file gives a rate of 0; else the last level.
+    im_limit: Array  # (curve,): no extension passes it, for the file gives a rate of 0 there; else ∞.
     scores: Array | None = None  # A band's z = Φ⁻¹(percentile).
     cumulative_weights: Array | None = None  # Of branches.
 
@@ -62,7 +64,8 @@ class HazardTable:
         table = np.array([np.take(points[k], levels, axis=1, mode="clip") for k in order])
         cumulative = np.cumsum(np.asarray(weights)[order])
         zero = np.log([curves[k].im[-1] for k in order])
-        return cls(table[:, 0].copy(), table[:, 1].copy(), zero, None, cumulative / cumulative[-1])
+        limits = np.array([curves[k].im_limit for k in order])
+        return cls(table[:, 0].copy(), table[:, 1].copy(), zero, limits, None, cumulative / cumulative[-1])
 
     @classmethod
     def of_band(cls, curves: dict[float, HazardCurve]) -> "HazardTable":
@@ -75,22 +78,33 @@ class HazardTable:
         scores = normal_quantile(np.array(percentiles) / 100)
         _continue_ends(table, scores)
         zero = np.full(len(table), math.log(max(curve.im[-1] for curve in curves.values())))
-        return cls(np.tile(log_im, (len(table), 1)), table, zero, scores=scores)
+        # Where a curve is 0, so is each one below it.
+        limits = np.minimum.accumulate([curves[p].im_limit for p in reversed(percentiles)])[::-1]
+        return cls(np.tile(log_im, (len(table), 1)), table, zero, limits, scores)
 
     def draw(self, percentile: Array, extrapolate: bool = False) -> DrawnHazard:
         """The curve at each `percentile`, from 0 to 100."""
-        parameters = np.zeros((4, len(percentile)))
+        parameters = np.zeros((5, len(percentile)))
+        row = np.zeros(len(percentile), dtype=np.intp)
         if self.scores is not None:
             z = normal_quantile(percentile / 100, (100 - percentile) / 100)
-            row = np.zeros(len(z), dtype=np.intp)
             for score in self.scores[1:-1]:
                 row += z >= score
-            parameters[0], parameters[1] = row, (z - self.scores[row]) / np.diff(self.scores)[row]
+            parameters[1] = (z - self.scores[row]) / np.diff(self.scores)[row]
             if extrapolate:
-                parameters[2:] = self._tail_slopes(row, parameters[1])
+                parameters[2:4] = self._tail_slopes(row, parameters[1])
         elif self.cumulative_weights is not None:
-            parameters[0] = np.searchsorted(self.cumulative_weights[:-1], percentile / 100)
+            row = pick_by_weight(self.cumulative_weights[:-1], percentile / 100)
+        parameters[0], parameters[4] = row, self._log_limits(row, parameters[1])
         return DrawnHazard(self.log_im, self.log_rate, lanes.padded(parameters), extrapolate, extrapolate)
+
+    def _log_limits(self, row: NDArray[np.intp], weight: Array) -> Array | float:
+        """Where each extension stops. Between two curves 1 / intensity is blended, so rates do not jump."""
+        if np.isinf(self.im_limit).all():
+            return math.inf
+        inverse = np.interp(row + weight, np.arange(len(self.im_limit)), 1 / self.im_limit)
+        with np.errstate(divide="ignore"):
+            return -np.log(inverse)
 
     def _tail_slopes(self, row: NDArray[np.intp], weight: Array) -> Array:
         """Next to a curve that ends flat, a blend of the two curves' outermost slopes that are not zero.

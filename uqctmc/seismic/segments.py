@@ -87,7 +87,8 @@ def _from_table(hazard: DrawnHazard, parameters: Blocks, block: int, segments: B
     segments[SLOPE, last, 0] = where(parameters[3, block] > 0.0, parameters[3, block], last_slope)
     segments[EDGE, 0, 0] = spread(-FAR) if hazard.extend_low else bottom
     segments[EDGE, last, 0] = top
-    segments[EDGE, last + 1, 0] = spread(FAR) if hazard.extend_high else top
+    limit = maximum(top, minimum(FAR, parameters[4, block]))
+    segments[EDGE, last + 1, 0] = limit if hazard.extend_high else top
 
 
 @subroutine

@@ -25,7 +25,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import linalg, special
 
-from uqctmc.arrays import Array
+from uqctmc.arrays import Array, pick_by_weight
 from uqctmc.errors import InputError
 from uqctmc.uq.distributions import Choice, Continuous, Distribution
 from uqctmc.uq.space import InputSpace
@@ -61,7 +61,9 @@ class Axis:
     def coordinate(self, values: Array, law: Distribution) -> Array:
         x = self.scale * values
         if self.transform == "levels":
-            return np.searchsorted(self.edges, x / self.width).astype(float)
+            # The edges are a choice's own values, or else the summed weights of a logic tree's branches.
+            level = np.searchsorted if isinstance(law, Choice) else pick_by_weight
+            return level(self.edges, x / self.width).astype(float)
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.transform == "log":
                 x = np.log(x)

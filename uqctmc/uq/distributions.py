@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from uqctmc.arrays import Array
+from uqctmc.arrays import Array, pick_by_weight
 from uqctmc.errors import InputError, suggest
 
 EXTREMES = (2.0**-54, 1 - 2.0**-53)
@@ -211,13 +211,13 @@ class Choice:
     @property
     def median(self) -> float:
         """The least value that is not exceeded at least half of the time."""
-        return float(self.ppf(0.5 - 1e-12))
+        return float(self.ppf(0.5))
 
     def contains(self, x: ArrayLike) -> Any:
         return np.isin(x, self.values)
 
     def ppf(self, u: ArrayLike) -> Array:
-        return np.asarray(self.values)[np.searchsorted(np.cumsum(self.weights[:-1]), np.asarray(u))]
+        return np.asarray(self.values)[pick_by_weight(np.cumsum(self.weights[:-1]), u)]
 
     def __str__(self) -> str:
         options = zip(self.values, self.weights, strict=True)
