@@ -10,12 +10,14 @@ import tomli_w
 
 from uqctmc.analyses.registry import ANALYSES, preflight
 from uqctmc.config.description import describe_study, overview
+from uqctmc.config.objects import adopted, described
 from uqctmc.config.parsing import parse, plain, spec_with, without_none
 from uqctmc.config.structures import read_cases
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import InputError, as_path, located
 from uqctmc.formats.text import encoding_warnings
 from uqctmc.formats.toml import read_toml
+from uqctmc.uq.external import External
 
 
 class Study:
@@ -35,9 +37,12 @@ class Study:
     initial : str or list of float, optional
         The state at time 0, or a probability for each. By default, the first.
     inputs : dict, optional
-        For each name, a number or a distribution such as {"dist": "uniform", "low": 1, "high": 2}.
+        For each name, a number or a distribution such as {"dist": "uniform", "low": 1, "high": 2}, or an
+        object with `ppf`, `icdf` or `inv`, such as SciPy's and chaospy's distributions.
     correlation : list of dict, optional
-        `inputs`, and the `coefficient` of their Gaussian copula.
+        `inputs`, and the `coefficient` or `matrix` of their Gaussian copula.
+    samples : DataFrame, Dataset or dict, optional
+        Rows of inputs that belong together. As a dict: `file`, which may be such an object, and `weight`.
     hazard : dict, optional
         A `file` of curves with its `imt` and `site`; or the formula's `k0`, `k1` and `k2`.
     fragility : list of dict, optional
@@ -77,13 +82,13 @@ class Study:
         self._folder, self._path, place = folder, path, str(path or "Study")
         tables = {analysis.table: analysis.settings for analysis in ANALYSES.values() if analysis.table}
         with located(place):
-            given = plain(keys)
+            given = plain(adopted(keys))
             spec = parse(given, spec_with(*tables.items()))
             self._keys, self._checked = without_none(given), dict(spec)
             cases, reading = read_cases(spec, folder)
         analyses = {key: getattr(spec, key) for key in tables if getattr(spec, key) is not None}
         warnings = [*reading.warnings, *(encoding_warnings(path) if path and text else [])]
-        self.text = text or tomli_w.dumps(self._keys)
+        self.text = text or tomli_w.dumps(described(self._keys))
         self.plan = Plan(
             cases,
             spec.sampling,
@@ -116,6 +121,8 @@ class Study:
         <Study 'My structure': states ['undamaged', 'damaged', 'collapsed'], horizons [75.0]>
         """
         study = Study.__new__(Study)
+        with located(self.plan.place):
+            changes = adopted(changes)
         study._load(_merged(self._keys, changes), self._folder, self._path)
         return study
 
@@ -184,8 +191,8 @@ def as_study(study: Study | str | os.PathLike[str]) -> Study:
 def _merged(old: Any, new: Any) -> Any:
     if not (isinstance(old, dict) and isinstance(new, Mapping)):
         return new
-    if isinstance(new.get("dist"), str):
-        return {key: old[key] for key in old.keys() & {"group"}} | dict(new)
+    if isinstance(new.get("dist"), str | External):
+        return {key: old[key] for key in ("group", "label") if key in old} | dict(new)
     merged = old | {key: _merged(old.get(key), value) for key, value in new.items()}
     # A None that removes nothing stays, so that a misspelt key is refused.
     return {key: value for key, value in merged.items() if value is not None or key not in old}

@@ -23,6 +23,12 @@ def test_normal_inputs_get_the_stated_correlations():
     assert_array_equal(values["k"], np.full(2**14, 2.0))
 
 
+def test_a_matrix_is_the_same_as_its_pairs():
+    matrix = [[1, -0.3, 0.2], [-0.3, 1, 0.5], [0.2, 0.5, 1 - 2e-16]]
+    pairs = [("ca", -0.3), ("cd", 0.2), ("ad", 0.5)]
+    assert_array_equal(space([("cad", matrix)]).correlation, space(pairs).correlation)
+
+
 def test_the_copula_keeps_marginals_and_gives_its_rank_correlation():
     values = space([("ab", 0.7)], b=make_distribution("gamma", {"shape": 2, "scale": 1})).values(U)
     assert stats.kstest(values["b"], stats.gamma(2).cdf).statistic < 3e-3
@@ -63,6 +69,10 @@ def test_no_uncertain_input():
         ([("aa", 0.5)], "different inputs"),
         ([("a", 0.5)], "two or more"),
         ([("ab", 1.1)], "between -1 and 1"),
+        ([("ab", [[1, 0.5], [0.5]])], "2 rows of 2 numbers"),
+        ([("abc", [[1, 0.5], [0.5, 1]])], "3 rows of 3 numbers"),
+        ([("ab", [[1, 0.5], [0, 1]])], "'a' and 'b' both 0.5 and 0"),
+        ([("ab", [[0.04, 0.01], [0.01, 0.09]])], "not covariances"),
         ([("ab", np.nan)], "between -1 and 1"),
     ],
 )

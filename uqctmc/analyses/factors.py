@@ -1,6 +1,6 @@
 """The independent factors of a study, which sensitivity and surrogates rank."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from uqctmc.analyses.base import Context
@@ -41,17 +41,34 @@ def active_axes(space: InputSpace, named: Mapping[str, list[int]]) -> list[list[
 
     The axis of a fixed input stays with the others, since a copula mixes it into them.
     """
-    return [axes if any(space.columns[i] in space.uncertain for i in axes) else [] for axes in named.values()]
+    drawn = set(map(space.axis, space.uncertain))
+    return [axes if drawn.intersection(axes) else [] for axes in named.values()]
+
+
+def uncertain_inputs(cases: Cases, axes: Collection[int] | None = None) -> list[str]:
+    """The inputs that some scenario draws, along these axes or along any."""
+    spaces = [model.space for model in cases.first_site]
+    drawn = {name for s in spaces for name in s.uncertain if axes is None or s.axis(name) in axes}
+    return [name for name in spaces[0].inputs if name in drawn]
 
 
 def group_coords(cases: Cases, named: Mapping[str, list[int]]) -> dict[str, Any]:
-    members = [", ".join(cases.columns[i] for i in axes) for axes in named.values()]
-    return {
+    members = [", ".join(uncertain_inputs(cases, axes)) for axes in named.values()]
+    coords = {
         "metric": ("metric", Metrics.of(cases).names, label("metric")),
         "horizon": ("horizon", cases.horizons, HORIZON_ATTRS),
         "factor": ("factor", list(named), label("input, or group of inputs")),
         "factor_inputs": ("factor", members, label("inputs in the factor")),
     }
+    if labels := cases.models[0].space.labels:
+        groups = {group for model in cases.first_site for group in model.space.groups.values()}
+        own = {name: text for name, text in labels.items() if name not in groups}  # A group keeps its name.
+        texts = [
+            name if name in groups else " + ".join(own.get(part, part) for part in name.split("+"))
+            for name in named
+        ]
+        coords["factor_label"] = ("factor", texts, label("name of the factor in reports"))
+    return coords
 
 
 def warn_of_reasons(context: Context, subject: str, reasons: Any) -> None:

@@ -17,8 +17,12 @@ from uqctmc.models.base import Model
 from uqctmc.models.cases import Cases
 from uqctmc.outputs import label
 from uqctmc.uq import sobol
+from uqctmc.uq.designs import Design
+from uqctmc.uq.rows import Rows
 
 MAX_BASE_POINTS = 2**24
+_COLUMNS_STREAM, _MOST_COLUMN_DRAWS = (3,), 2**15
+_FEWEST_ROWS = 30
 
 
 class Settings(Table):
@@ -63,6 +67,8 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
             f"{places(cases, needed)}. Raise [sensitivity] `n` from {n} to about "
             f"{min(int(needed.max()), MAX_BASE_POINTS)}."
         )
+    if blocks := {name: rows for model in cases.first_site for name, rows in model.space.blocks.items()}:
+        group = group.merge(_column_indices(context, blocks, named, found, n))
     matrices = sum(2 + (1 + second_order) * sum(map(bool, problem.factors)) for problem in problems)
     return group.assign_attrs(
         n=n, scrambles=sobol.SCRAMBLES, confidence=sobol.CONFIDENCE, evaluations=n * matrices
@@ -71,6 +77,58 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
 
 def _on_cube(model: Model, u: Array) -> Array:
     return solve_rows(model, model.space.values(u), Metrics.of(model).names)
+
+
+def _column_indices(
+    context: Context, blocks: dict[str, Rows], named: dict[str, list[int]], found: list[sobol.Indices], n: int
+) -> xr.Dataset:
+    """The first-order index of each column of the blocks of rows."""
+    cases, metrics = context.cases, Metrics.of(context.cases)
+    design = Design("sobol", min(n, _MOST_COLUMN_DRAWS), len(cases.columns), context.seed, _COLUMNS_STREAM)
+    factor = {axis: k for k, axes in enumerate(named.values()) for axis in axes}
+    tasks = [
+        (
+            model,
+            design,
+            [
+                (rows, indices.first.value[:, factor[cases.columns.index(name)]])
+                for name, rows in blocks.items()
+            ],
+        )
+        for model, indices in zip(cases.models, found, strict=True)
+    ]
+    for name, rows in blocks.items():
+        if rows.effective_count < _FEWEST_ROWS:
+            context.warn(
+                f"`sample_first_order` is NaN, because the {name} count as only {rows.effective_count:.3g} "
+                f"distinct rows. It takes {_FEWEST_ROWS} to tell the columns' effects apart."
+            )
+    long_name = "first-order Sobol index of a column of the samples"
+    datasets = [
+        xr.Dataset({"sample_first_order": metrics.variable(values, long_name, "sample_column")})
+        for values in context.map(_of_columns, tasks, "Columns of the samples")
+    ]
+    names = [name for rows in blocks.values() for name in rows.table]
+    return cases.stack(datasets).assign_coords(
+        sample_column=("sample_column", names, label("column of the samples"))
+    )
+
+
+def _of_columns(task: tuple[Model, Design, list[tuple[Rows, Array]]]) -> Array:
+    """Indices (output, column), given each block and the first-order index of its factor."""
+    model, design, blocks = task
+    values = model.space.values(design.points(0, design.n))
+    y = solve_rows(model, values, Metrics.of(model).names)
+    parts = []
+    for rows, joint in blocks:
+        x = np.array([values[name] for name in rows.table])
+        enough = rows.effective_count >= _FEWEST_ROWS
+        parts.append(
+            sobol.given_data_first_order(x, y, rows.effective_count, joint)
+            if enough
+            else np.full((len(y), len(x)), np.nan)
+        )
+    return np.hstack(parts)
 
 
 def _dataset(metrics: Metrics, indices: sobol.Indices) -> xr.Dataset:

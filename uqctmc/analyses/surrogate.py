@@ -44,7 +44,7 @@ class Settings(Table):
     n: Count | None = None
 
     def training_points(self, cases: Cases) -> int:
-        return self.n or max(512, base_points(40 * len(cases.columns)))
+        return self.n or max(512, base_points(40 * len(factors.uncertain_inputs(cases))))
 
 
 def check(plan: Plan, settings: Settings) -> None:
@@ -70,7 +70,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
     if not named:
         return None
     earlier = len(context.warnings)
-    n, columns = settings.training_points(cases), cases.columns
+    n, columns, inputs = settings.training_points(cases), cases.columns, factors.uncertain_inputs(cases)
     training = Design("sobol", n, len(columns), context.seed, _TRAINING_STREAM)
     fresh = Design("sobol", 1024 if cases.costly else 4096, len(columns), context.seed, _FRESH_STREAM)
     room = _MOST_STORED // (len(cases.models) * len(metrics.source))
@@ -88,11 +88,11 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
         seconds |= fitted.seconds
     terms = max(len(expansion.terms) for expansion in expansions)
     for dataset, expansion, model in zip(datasets, expansions, cases.models, strict=True):
-        dataset.update(stored(expansion, model.space, metrics, terms))
+        dataset.update(stored(expansion, model.space, inputs, metrics, terms))
     group = cases.stack(datasets).assign_coords(
         **factors.group_coords(cases, named),
         fitted_metric=("fitted_metric", metrics.fitted, label("metric that is expanded")),
-        fitted_input=("fitted_input", list(columns), label("input of the expansion")),
+        fitted_input=("fitted_input", inputs, label("input of the expansion")),
     )
     factors.warn_of_reasons(context, "The surrogate's Sobol indices", group["reason"].values)
     _warn_of_fit(context, n, group["chaos_q2"].values, np.array(hidden), missed)
@@ -145,6 +145,8 @@ def _errors(exact: Array, approximate: Array) -> list[float]:
 
 def _hidden_variance(metrics: Metrics, fitted: Fitted) -> Array:
     """For each output, the share of the variance in the coefficients that the fresh points do not show."""
+    if not fitted.expansion.basis.orthonormal:  # The coefficients then give neither variance nor indices.
+        return np.zeros(len(metrics.source))
     with np.errstate(invalid="ignore", divide="ignore"):
         hidden = 1 - fitted.routes["chaos"].var(axis=1) / fitted.expansion.variance[metrics.source]
     return np.where((np.array(fitted.indices.reasons) == "") & ~metrics.derived, hidden, 0)

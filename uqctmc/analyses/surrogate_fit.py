@@ -19,7 +19,8 @@ from uqctmc.uq import sobol
 from uqctmc.uq.basis import Axis, Basis, level_axis, percentile_axis
 from uqctmc.uq.chaos import Expansion, fit_expansion, widened
 from uqctmc.uq.designs import Design
-from uqctmc.uq.distributions import Choice, Continuous
+from uqctmc.uq.distributions import Choice
+from uqctmc.uq.rows import Column
 
 _SURROGATE_EVALUATIONS = 2**17
 _SETTINGS = 8  # of the other inputs, at which each hazard branch is solved to learn its effect
@@ -48,7 +49,7 @@ class Fitted:
     expansion: Expansion
     routes: dict[str, Array]  # exact, chaos and spectral, on the fresh points
     loo: Array
-    indices: sobol.Indices  # their margins are for the sampling of F and R₀, not for the fit
+    indices: sobol.Indices  # their margins are for the sampling of the surrogate, not for the fit
     missed: list[tuple[float, str, float]]  # weight, input and value of each level that is fitted badly
     seconds: dict[str, float]
 
@@ -65,8 +66,8 @@ def unexplained(exact: Array, approximate: Array) -> Array:
 def fit_case(task: Task) -> Fitted:
     model, space, metrics = task.model, task.model.space, Metrics.of(task.model)
     special_axes, levels = _hazard_axis(model, metrics, task.training)
-    for name, law in space.uncertain.items():
-        if isinstance(law, Choice):
+    for name, given in space.uncertain.items():
+        if not isinstance(given, Column) and isinstance(law := given.portable, Choice):
             levels[name] = Levels(np.array(law.values), np.array(law.weights))
     basis = Basis.of(space, special_axes)
     training, known = _training_set(model, metrics, basis, task.training)
@@ -100,8 +101,10 @@ def fit_case(task: Task) -> Fitted:
 def _training_set(model: Model, metrics: Metrics, basis: Basis, design: Design) -> tuple[Values, Array]:
     """Inputs and outputs at widened points, or at plain ones if an output turns infinite out there."""
     space, plain = model.space, design.points(0, design.n)
+    for name, rows in space.blocks.items():
+        plain[space.columns.index(name)] = rows.for_training(plain[space.columns.index(name)])
     pairs = zip(basis.laws, basis.axes, strict=True)
-    for u in widened(plain, [space.columns.index(name) for name, axis in pairs if axis.unbounded]), plain:
+    for u in widened(plain, [space.axis(name) for name, axis in pairs if axis.unbounded]), plain:
         values = space.values(u)
         finite = np.isfinite(outputs := solve_rows(model, values, metrics.names))
         if (finite == finite[:, :1]).all():
@@ -114,9 +117,10 @@ def _hazard_axis(
 ) -> tuple[dict[str, Axis], dict[str, Levels]]:
     """The axis of the input that picks the hazard curve, if just one does, and its levels if it has any."""
     choice, space = model.curve_choice(), model.space
-    if choice is None or not isinstance(law := space.uncertain[choice.name], Continuous):
+    if choice is None or space.uncertain[choice.name].has_atoms:
         return {}, {}
     name, scale, cumulative, only_use = choice
+    law = space.uncertain[name].portable
     if cumulative is None:
         return {name: percentile_axis(law, scale)}, {}
 
@@ -141,23 +145,25 @@ def _at_levels(others: Values, name: str, levels: Levels, each: int) -> Values:
 
 
 def _indices(task: Task, metrics: Metrics, expansion: Expansion, exact: Array) -> sobol.Indices:
-    """Those of the fitted metrics from the coefficients, and the others by sampling the surrogate."""
+    """Those of the fitted metrics from orthonormal terms, and the others by sampling the surrogate."""
     space = task.model.space
-    axis = {space.columns.index(name): i for i, name in enumerate(expansion.basis.laws)}
-    from_terms = expansion.indices([[axis[i] for i in axes if i in axis] for axes in task.factors.values()])
+    along = list(map(space.axis, expansion.basis.laws))
+    from_terms = expansion.indices(
+        [np.flatnonzero(np.isin(along, axes)).tolist() for axes in task.factors.values()]
+    )
     first, total = (
         sobol.Estimate(value[metrics.source], np.zeros_like(value[metrics.source])) for value in from_terms
     )
-    if metrics.derived.any():
+    if (by_sampling := metrics.derived | (not expansion.basis.orthonormal)).any():
 
-        def derived(u: Array) -> Array:
-            return metrics.completed(expansion(space.values(u)))[metrics.derived]
+        def surrogate(u: Array) -> Array:
+            return metrics.completed(expansion(space.values(u)))[by_sampling]
 
-        problem = sobol.Problem(derived, active_axes(space, task.factors))
+        problem = sobol.Problem(surrogate, active_axes(space, task.factors))
         n = max(_SURROGATE_EVALUATIONS // (len(task.factors) + 2), 8192)
         [sampled] = sobol.sobol_indices([problem], len(space.columns), n, task.training.seed)
         for whole, part in zip((*first, *total), (*sampled.first, *sampled.total), strict=True):
-            whole[metrics.derived] = part
+            whole[by_sampling] = part
     reasons = sobol.why_undefined(exact.min(axis=1), exact.max(axis=1), task.model.noise)
     for i in np.flatnonzero(np.isnan(total.value[:, 0])):
         if np.isnan(expansion.coefficients[metrics.source[i], 0]):

@@ -12,33 +12,36 @@ import xarray as xr
 from uqctmc.analyses.metrics import Metrics
 from uqctmc.arrays import Array
 from uqctmc.chain.metrics import METRICS
-from uqctmc.config.inputs import Law
 from uqctmc.engine.limits import check_memory
 from uqctmc.engine.points import given_inputs
 from uqctmc.errors import InputError
 from uqctmc.outputs import Output, label
-from uqctmc.uq.basis import Axis, Basis
+from uqctmc.uq.basis import FAR, Axis, Basis, Cloud
 from uqctmc.uq.chaos import Expansion
-from uqctmc.uq.distributions import Distribution, make_distribution
+from uqctmc.uq.quantiles import Portable, restored_law
 from uqctmc.uq.space import InputSpace
 
-_FAR = 3.5  # standard deviations, beyond which a fit has seen next to nothing
+Law = float | Portable
 
 
-def stored(expansion: Expansion, space: InputSpace, metrics: Metrics, terms: int) -> dict[str, Any]:
-    """The variables that hold an expansion, padded with zeros to `terms` terms."""
+def stored(
+    expansion: Expansion, space: InputSpace, inputs: list[str], metrics: Metrics, terms: int
+) -> dict[str, Any]:
+    """The variables that hold an expansion, padded with zeros to `terms` terms in all the `inputs`."""
     basis, count = expansion.basis, len(expansion.terms)
     coefficients = np.pad(expansion.coefficients, [(0, 0), (0, terms - count)])
-    degrees = np.zeros((terms, len(space.columns)), dtype=np.int8)
-    degrees[:count, [space.columns.index(name) for name in basis.laws]] = expansion.terms
-    description = {
+    degrees = np.zeros((terms, len(inputs)), dtype=np.int8)
+    degrees[:count, [inputs.index(name) for name in basis.laws]] = expansion.terms
+    description: dict[str, Any] = {
         "inputs": {
-            name: {"dist": law.name, **law.parameters} if isinstance(law, Distribution) else law
-            for name, law in space.inputs.items()
+            name: {"dist": law.name, **law.parameters} if isinstance(law, Portable) else law
+            for name, law in (space.inputs | basis.laws).items()
         },
         "axes": {name: asdict(axis) for name, axis in zip(basis.laws, basis.axes, strict=True)},
         "whitening": basis.whitening,
     }
+    if basis.clouds:
+        description["clouds"] = [asdict(cloud) for cloud in basis.clouds]
     return {
         "coefficients": (
             ("fitted_metric", "horizon", "term"),
@@ -105,7 +108,7 @@ def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = N
     notes = group.attrs["warnings"].splitlines()
     for (laws, expansion), case, rows in zip(cases, known, table, strict=True):
         inside = np.all([np.ones(draws, bool), *case.values()], axis=0)
-        medians = InputSpace((), laws, {}, ()).medians()
+        medians = {name: law.median if isinstance(law, Portable) else law for name, law in laws.items()}
         values = {name: np.broadcast_to(x, draws)[inside] for name, x in (medians | given).items()}
         reach = expansion.basis.remoteness(values)
         rows[:, inside] = np.where(np.isfinite(reach), metrics.completed(expansion(values)), np.nan)
@@ -113,10 +116,11 @@ def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = N
             notes.append("Values are NaN in a scenario that could not draw the given inputs.")
         if not np.isfinite(reach).all():
             notes.append("Values are NaN at the very end of a range that is expanded in a normal score.")
-        if (reach[np.isfinite(reach)] > _FAR).any():
-            notes.append(
-                "Some points are far out in a tail, where the surrogate is untested. Use `evaluate`."
+        if (reach[np.isfinite(reach)] > FAR).any():
+            where = "far out in a tail" + " or far from the rows of the samples" * bool(
+                expansion.basis.clouds
             )
+            notes.append(f"Some points are {where}, where the surrogate is untested. Use `evaluate`.")
     shape = (*layers.shape, *batch.shape, horizons)
     by_metric = np.moveaxis(table.reshape(len(cases), len(metrics.names), horizons, draws), (1, 2), (0, 3))
     variables = {
@@ -137,11 +141,12 @@ def _restored(group: xr.Dataset) -> list[tuple[dict[str, Law], Expansion]]:
     for place, text in np.ndenumerate(layers.values):
         description = json.loads(str(text))
         laws: dict[str, Any] = {
-            name: make_distribution(entry.pop("dist"), entry) if isinstance(entry, dict) else entry
+            name: restored_law(entry) if isinstance(entry, dict) else entry
             for name, entry in description["inputs"].items()
         }
         axes = {name: Axis(**fields) for name, fields in description["axes"].items()}
-        basis = Basis({name: laws[name] for name in axes}, list(axes.values()), description["whitening"])
+        clouds = [Cloud(**fields) for fields in description.get("clouds", [])]
+        basis = Basis({name: laws[name] for name in axes}, [*axes.values()], description["whitening"], clouds)
         terms = all_terms[place][:, [columns.index(name) for name in axes]]
         count = 1 + np.count_nonzero(terms.any(axis=1))
         coefficients = np.ascontiguousarray(all_coefficients[place].reshape(-1, len(terms))[:, :count])
@@ -152,10 +157,10 @@ def _restored(group: xr.Dataset) -> list[tuple[dict[str, Law], Expansion]]:
 def _known(laws: Mapping[str, Law], given: Mapping[str, Array]) -> dict[str, Any]:
     """For each given input, which of its values these laws could draw."""
     return {
-        name: law.contains(x) if isinstance(law := laws[name], Distribution) else x == law
+        name: law.contains(x) if isinstance(law := laws[name], Portable) else x == law
         for name, x in given.items()
     }
 
 
 def _described(law: Law) -> str:
-    return str(law) if isinstance(law, Distribution) else f"fixed at {law:g}"
+    return str(law) if isinstance(law, Portable) else f"fixed at {law:g}"

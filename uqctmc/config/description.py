@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from uqctmc.config.reading import Reading
-from uqctmc.config.schema import Spec
+from uqctmc.config.schema import Correlation, Spec
 from uqctmc.models.cases import Cases
 from uqctmc.models.diagnostics import crossing_curves
 from uqctmc.models.structure import Structure
@@ -33,7 +33,7 @@ def describe_study(
     tables["inputs"] = {name: _law(first.space, name) for name in first.space.inputs if name not in varied}
     for scenario, space in zip(spec.scenarios, spaces, strict=False):
         tables[f"scenario {scenario}"] = {name: _law(space, name) for name in space.inputs if name in varied}
-    tables["correlations"] = {", ".join(entry.inputs): f"{entry.coefficient:g}" for entry in spec.correlation}
+    tables["correlations"] = {", ".join(entry.inputs): _coefficients(entry) for entry in spec.correlation}
     tables |= reading.understood
     if crossing := sorted({pair for m in scenarios for pair in crossing_curves(m.curves(m.central()))}):
         tables["fragility curves"] = tables["fragility curves"] | {"crossing": reading.arrow(*crossing)}
@@ -58,4 +58,13 @@ def overview(
 def _law(space: InputSpace, name: str) -> str:
     law = space.inputs[name]
     text = str(law) if isinstance(law, Distribution) else f"{law:g}"
-    return f"{text}; group {space.groups[name]}" if name in space.groups else text
+    extras = [
+        f"{key} {texts[name]}"
+        for key, texts in (("group", space.groups), ("label", space.labels))
+        if name in texts
+    ]
+    return "; ".join([text, *extras])
+
+
+def _coefficients(entry: Correlation) -> str:
+    return "; ".join(", ".join(f"{x:g}" for x in row) for row in entry.matrix or [[entry.coefficient]])

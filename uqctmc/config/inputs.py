@@ -2,41 +2,69 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from uqctmc.config.schema import Spec
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.models.values import Use
 from uqctmc.uq.distributions import Distribution, make_distribution
-from uqctmc.uq.space import InputSpace
+from uqctmc.uq.external import External
+from uqctmc.uq.rows import Rows
+from uqctmc.uq.space import InputSpace, shared_axes
 
 Law = float | Distribution
 
 
-def input_spaces(spec: Spec, added: Mapping[str, Any], uses: Sequence[Use]) -> list[InputSpace]:
+class _Inputs(NamedTuple):
+    laws: dict[str, Law]
+    groups: dict[str, str]
+    labels: dict[str, str]
+
+
+def input_spaces(
+    spec: Spec, added: Mapping[str, Any], uses: Sequence[Use], rows: Rows | None = None
+) -> list[InputSpace]:
     """The scenarios' spaces, which share their axes. `added` holds inputs that the study implies."""
-    base, base_groups = _read({**added, **spec.inputs}, "[inputs]")
+    base = _read({**added, **spec.inputs}, "[inputs]")
+    if rows:
+        _check_names(rows, spec.inputs, added)
+        base.laws.update(rows.laws)
     scenarios = []
     for name, entries in spec.scenarios.items():
         place = f"[scenarios.{name}]"
         for key in entries:
-            if key not in base:
+            if key not in base.laws:
                 raise InputError(
                     f"{place}: unknown input {key!r}. A scenario replaces entries of [inputs]. "
-                    + suggest(key, base)
+                    + suggest(key, base.laws)
                 )
-        laws, groups = _read(entries, place)
+        changes = _read(entries, place)
+        scenarios.append(_Inputs(base.laws | changes.laws, base.groups | changes.groups, changes.labels))
         with located(place):
-            _check_uses(uses, base | laws, only=set(laws))
-        _check_uses(uses, base | laws)
-        scenarios.append((base | laws, base_groups | groups))
+            _check_uses(uses, scenarios[-1].laws, only=set(entries))
+        _check_uses(uses, scenarios[-1].laws)
     if not scenarios:
-        _check_uses(uses, base)
-        scenarios = [(base, base_groups)]
-    columns = [name for name in base if any(isinstance(laws[name], Distribution) for laws, _ in scenarios)]
-    correlations = [(entry.inputs, entry.coefficient) for entry in spec.correlation]
+        _check_uses(uses, base.laws)
+        scenarios = [base]
+    # An input has one label in all scenarios: the first that is given.
+    labels = {name: text for each in reversed([base, *scenarios]) for name, text in each.labels.items()}
+    columns = shared_axes([each.laws for each in scenarios])
+    correlations = [(each.inputs, each.matrix or each.coefficient) for each in spec.correlation]
     with located("[[correlation]]"):
-        return [InputSpace(columns, laws, groups, correlations) for laws, groups in scenarios]
+        return [InputSpace(columns, laws, groups, correlations, labels) for laws, groups, _ in scenarios]
+
+
+def _check_names(rows: Rows, given: Mapping[str, Any], added: Mapping[str, Any]) -> None:
+    for name in rows.table:
+        if name in given:
+            raise InputError(f"[samples]: the column {name!r} is also in [inputs]. Remove one of the two.")
+        if name in added:
+            raise InputError(
+                f"[samples]: the column {name!r} has the name of the input that picks the hazard curve. Set "
+                f'percentile = "{name}" in [hazard] if it does that, or else rename it.'
+            )
+    if rows.name in (*given, *rows.table):
+        raise InputError(f"[samples]: its rows are the factor {rows.name!r}. Rename the input of that name.")
 
 
 def _check_uses(uses: Sequence[Use], laws: Mapping[str, Law], only: set[str] | None = None) -> None:
@@ -45,30 +73,57 @@ def _check_uses(uses: Sequence[Use], laws: Mapping[str, Law], only: set[str] | N
             use.check_laws(laws)
 
 
-def _read(entries: Mapping[str, Any], table: str) -> tuple[dict[str, Law], dict[str, str]]:
-    laws: dict[str, Law] = {}
-    groups = {}
+def _read(entries: Mapping[str, Any], table: str) -> _Inputs:
+    found = _Inputs({}, {}, {})
     for name, entry in entries.items():
         with located(f"{table} `{name}`"):
             if not name.isidentifier():
                 raise InputError(
                     "an input's name takes letters, digits and _, and no digit first. Rename it."
                 )
-            if isinstance(entry, dict):
-                parameters = dict(entry)
-                family, group = parameters.pop("dist", None), parameters.pop("group", None)
-                if not isinstance(family, str):
-                    raise InputError('it needs `dist`, the distribution\'s name, such as dist = "lognormal".')
-                laws[name] = make_distribution(family, parameters)
-                if group is not None:
-                    if not (isinstance(group, str) and group.strip() and group.isprintable()):
-                        raise InputError(f"`group` is {group!r:.60}. Give a name in quotes.")
-                    groups[name] = group
-            elif isinstance(entry, int | float) and not isinstance(entry, bool) and abs(entry) < math.inf:
-                laws[name] = float(entry)
-            else:
-                raise InputError(
-                    f"it is {entry!r:.60}. Give a finite number, or a distribution such as "
-                    '{ dist = "uniform", low = 1, high = 2 }.'
-                )
-    return laws, groups
+            if not isinstance(entry, dict):
+                found.laws[name] = _number(entry)
+                continue
+            parameters = dict(entry)
+            for key, texts in ("group", found.groups), ("label", found.labels):
+                if (text := parameters.pop(key, None)) is not None:
+                    if not (isinstance(text, str) and text.strip() and text.isprintable()):
+                        raise InputError(f"`{key}` is {text!r:.60}. Give a name in quotes.")
+                    texts[name] = text
+            found.laws[name] = _distribution(parameters.pop("dist", None), parameters)
+    return found
+
+
+def _number(entry: Any) -> float:
+    if isinstance(entry, int | float) and not isinstance(entry, bool) and abs(entry) < math.inf:
+        return float(entry)
+    _refuse_object(entry)
+    raise InputError(
+        f"it is {entry!r:.60}. Give a finite number, or a distribution such as "
+        '{ dist = "uniform", low = 1, high = 2 }.' + " Give draws as `samples`." * isinstance(entry, list)
+    )
+
+
+def _distribution(given: Any, parameters: dict[str, Any]) -> Distribution:
+    if isinstance(given, External):
+        if parameters:
+            raise InputError(
+                f"{given.title} takes only `group` and `label` beside it, not `{next(iter(parameters))}`. "
+                "Set its parameters, or truncate it, where you make it."
+            )
+        return given
+    _refuse_object(given)
+    if not isinstance(given, str):
+        raise InputError('it needs `dist`, the distribution\'s name, such as dist = "lognormal".')
+    if given.startswith("<"):
+        raise InputError("this text only describes an object that a script gave. Run that script.")
+    return make_distribution(given, parameters)
+
+
+def _refuse_object(given: Any) -> None:
+    """An object that is still unwrapped here is no distribution."""
+    if type(given).__module__ not in ("builtins", "datetime") or type(given) is object:
+        raise InputError(
+            f"the {type(given).__name__} has no quantile function. Give a distribution with a method `ppf`, "
+            "`icdf` or `inv`, or give draws from it as `samples`."
+        )

@@ -62,13 +62,14 @@ class Reading:
         return found
 
     def record(self, table: str, read: HazardFile | FragilityFile | RepairFile) -> None:
-        names = [self._name(path) for path in read.files]
-        for name, path in zip(names, read.files, strict=True):
-            with path.open("rb") as file:
-                self.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        names = [self.checksum(path) for path in read.files]
         shown = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
         self.understood[table] = {"file": shown, **read.understood}
         self.warnings += read.warnings
 
-    def _name(self, path: Path) -> str:
-        return (path.relative_to(self.folder) if path.is_relative_to(self.folder) else path).as_posix()
+    def checksum(self, path: Path) -> str:
+        """Note a file's checksum, and return the name that it is kept under."""
+        name = (path.relative_to(self.folder) if path.is_relative_to(self.folder) else path).as_posix()
+        with path.open("rb") as file:
+            self.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        return name

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainValidator, model_validator
 
 from uqctmc.chain.generator import MAX_DRAWS, MAX_YEARS
 from uqctmc.errors import InputError
+from uqctmc.formats.samples import SampleTable
 from uqctmc.models.values import Value
 
 MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS = 50, 1000, 500, 200
@@ -55,8 +56,16 @@ def _keys(keys: list[str]) -> str:
 
 
 class Correlation(Table):
+    forms = (("inputs coefficient", ""), ("inputs matrix", ""))
     inputs: list[str]
-    coefficient: float
+    coefficient: float = 0
+    matrix: Annotated[list[list[float]], Field(min_length=2)] | None = None
+
+
+class Samples(Table):
+    file: Name | InstanceOf[SampleTable]
+    sheet: Name | None = None
+    weight: Name | None = None
 
 
 class Hazard(Table):
@@ -157,6 +166,7 @@ class Spec(Table):
     initial: str | list[float] | None = None
     inputs: Inputs = Field({})
     correlation: list[Correlation] = Field([])
+    samples: Samples | None = None
     hazard: Hazard | None = None
     fragility: list[Fragility] = Field([])
     repair: list[Repair] = Field([])

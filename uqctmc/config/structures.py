@@ -14,6 +14,7 @@ from uqctmc.config.inputs import input_spaces
 from uqctmc.config.parsing import heading
 from uqctmc.config.reading import Reading
 from uqctmc.config.repair import read_repairs
+from uqctmc.config.samples import read_rows
 from uqctmc.config.schema import Spec
 from uqctmc.config.timing import read_timing
 from uqctmc.errors import InputError, located
@@ -45,7 +46,8 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
         reading.warnings.append(f"No [[repair]] leads out of {', '.join(never)}, so that damage is for good.")
     time_factors = read_timing(spec, reading)
 
-    spaces = input_spaces(spec, reading.implied_inputs, reading.uses)
+    rows = read_rows(spec.samples, reading) if spec.samples else None
+    spaces = input_spaces(spec, reading.implied_inputs, reading.uses, rows)
     used = {name for use in reading.uses for name in use.value.names}
     if unused := [name for name in spec.inputs if name not in used]:
         reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")

@@ -29,6 +29,9 @@ class Folder:
     def of(cls, plan: Plan, path: Path) -> "Folder":
         fingerprints = [model.fingerprint for model in plan.cases.models]
         digest = hashlib.sha256(repr((fingerprints, plan.sampling, library_versions())).encode())
+        for model in plan.cases.first_site:
+            for values in model.space.external_draws(plan.design):
+                digest.update(values.tobytes())
         for source in sorted(Path(__file__).parents[1].rglob("*.py")):  # Installs from git share a version.
             digest.update(source.read_bytes())
         return cls(path, path / _WORK / digest.hexdigest()[:20])

@@ -21,6 +21,9 @@ class Layout:
         self.coords: dict[str, Any] = model.coords | {
             "input": ("input", np.array(list(model.space.inputs), dtype=str), label("input"))
         }
+        if labels := model.space.labels:
+            texts = [labels.get(name, name) for name in model.space.inputs]
+            self.coords["input_label"] = ("input", np.array(texts), label("name of the input in reports"))
         self.summarised = {name: output for name, output in model.outputs.items() if output.summarised}
         self.variables = {**self.summarised, "inputs": INPUTS, **model.outputs}
         self.shapes = {

@@ -11,7 +11,7 @@ import numpy as np
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, suggest
-from uqctmc.uq.distributions import Choice, Continuous, Distribution
+from uqctmc.uq.distributions import Distribution
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -109,10 +109,11 @@ class Use:
             ends = law.support if isinstance(law, Distribution) else (law, law)
             corners = [a * b if a and b else 0.0 for a in (least, most) for b in ends]
             least, most = min(corners), max(corners)
-            continuous |= isinstance(law, Continuous)
-            if 0 in (law.values if isinstance(law, Choice) else () if isinstance(law, Continuous) else ends):
+            has_atoms = not isinstance(law, Distribution) or law.has_atoms
+            continuous |= not has_atoms
+            if has_atoms and 0 in ends:
                 atoms.add(0.0)
-        equalled = atoms & {0.0} if continuous else {least, most}
+        equalled = atoms & {0.0} if continuous else {least, most} - {math.inf}
         within = self.limit.low <= least and most <= self.limit.high
         if not (within and all(self.limit.holds(x, x) for x in equalled)):
             span = f"is {least:g}" if least == most else f"can range from {least:g} to {most:g}"

@@ -75,7 +75,7 @@ def _drivers(view: View, scenario: Scenario, metric: str) -> str:
     if not np.isfinite(total).all():
         reason = view.read(f"{group}/reason", scenario, metric=metric)
         return f"The inputs cannot be ranked for {symbol}, because {reason}."
-    names, (first, *rest) = view.labels("factor", group), np.argsort(-total)[:3]
+    names, (first, *rest) = view.names("factor", group), np.argsort(-total)[:3]
     shares = np.minimum(total, 1)
     others = [f"{names[k]} ({shares[k]:.0%})" for k in rest if total[k] >= _NOTABLE]
     text = f"{symbol} depends most on {names[first]} ({shares[first]:.0%} of its variance)"

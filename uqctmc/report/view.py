@@ -66,6 +66,11 @@ class View:
         node = self.group(group)
         return [str(label) for label in node.variables[dim].values] if dim in node.dims else []
 
+    def names(self, dim: str, group: str = "") -> list[str]:
+        """What to call each input or factor: its `label` from the study, if it has one."""
+        variables = self.group(group).variables
+        return [str(name) for name in variables.get(f"{dim}_label", variables[dim]).values]
+
     def read(self, path: str, scenario: Scenario | None = None, **at: Any) -> Array:
         """The variable `group/name` at the view's site and horizon, with only that much read from disk.
 

@@ -7,6 +7,8 @@
     correlated inputs              their normal scores, made independent; Hermite
     choice                         the value          built for the law, and complete on its values
     many levels                    the level          the principal components of their effects
+    a table of quantiles           its normal score   Hermite
+    a column of rows               its value or log   built for the column; not orthogonal to other columns
 
 chaospy gives the Hermite and Legendre recurrences. A truncated law gets polynomials of its own.
 
@@ -28,10 +30,13 @@ from scipy import linalg, special
 from uqctmc.arrays import Array, pick_by_weight
 from uqctmc.errors import InputError
 from uqctmc.uq.distributions import Choice, Continuous, Distribution
+from uqctmc.uq.quantiles import Portable, Quantiles
+from uqctmc.uq.rows import Column, Rows
 from uqctmc.uq.space import InputSpace
 
 _BOUNDED_DEGREE = 30
 _UNBOUNDED_DEGREE = 12
+FAR = 3.5  # standard deviations, beyond which a fit has seen next to nothing
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ class Axis:
     def degree(self) -> int:
         return len(self.a or self.table)
 
-    def coordinate(self, values: Array, law: Distribution) -> Array:
+    def coordinate(self, values: Array, law: Portable) -> Array:
         x = self.scale * values
         if self.transform == "levels":
             # The edges are a choice's own values, or else the summed weights of a logic tree's branches.
@@ -69,7 +74,7 @@ class Axis:
                 x = np.log(x)
             elif self.transform == "probit":
                 x = special.ndtri(x / 100)
-            elif self.transform == "score" and isinstance(law, Continuous):
+            elif self.transform == "score" and not isinstance(law, Choice):
                 below, above = law.tails(x)
                 x = np.copysign(special.ndtri(np.minimum(below, above)), below - above)
         return (x - self.centre) / self.width
@@ -89,12 +94,33 @@ class Axis:
 
 
 @dataclass(frozen=True)
+class Cloud:
+    """The ellipsoid, of their own covariance, that holds a block's rows in the coordinates of some axes."""
+
+    axes: list[int]
+    matrix: list[list[float]]  # It maps the ellipsoid to the unit ball.
+
+    @classmethod
+    def around(cls, rows: Rows, laws: Mapping[str, Distribution], axes: list[Axis]) -> "Cloud":
+        own = {k: law for k, law in enumerate(laws.values()) if isinstance(law, Column) and law.rows is rows}
+        x = np.array([axes[k].coordinate(law.values, law.portable) for k, law in own.items()])
+        matrix = np.linalg.inv(np.linalg.cholesky((x * rows.weights) @ x.T + 1e-4 * np.eye(len(x))))
+        return cls(list(own), (matrix / max(np.linalg.norm(matrix @ x, axis=0).max() * 1.001, FAR)).tolist())
+
+
+@dataclass(frozen=True)
 class Basis:
     """The axes of the uncertain inputs, and the matrix that makes their coordinates independent."""
 
-    laws: dict[str, Distribution]
+    laws: dict[str, Portable]
     axes: list[Axis]
     whitening: list[list[float]]
+    clouds: list[Cloud] = field(default_factory=list)
+
+    @property
+    def orthonormal(self) -> bool:
+        """The columns of a block depend on each other, so products of their polynomials are not."""
+        return not self.clouds
 
     @classmethod
     def of(cls, space: InputSpace, special_axes: Mapping[str, Axis] | None = None) -> "Basis":
@@ -106,7 +132,10 @@ class Basis:
             for (name, law), free in zip(space.uncertain.items(), alone, strict=True)
         ]
         whitening = linalg.solve_triangular(np.linalg.cholesky(matrix), np.eye(len(axes)), lower=True)
-        return cls(dict(space.uncertain), axes, whitening.tolist())
+        clouds = [Cloud.around(rows, space.uncertain, axes) for rows in space.blocks.values()]
+        return cls(
+            {name: law.portable for name, law in space.uncertain.items()}, axes, whitening.tolist(), clouds
+        )
 
     def coordinates(self, values: Mapping[str, Array]) -> Array:
         """The independent coordinates (axes, N) of the inputs' values."""
@@ -119,9 +148,14 @@ class Basis:
         return coordinates
 
     def remoteness(self, values: Mapping[str, Array]) -> Array:
-        """Each point's largest continuous coordinate, in standard deviations or half ranges."""
+        """Each point's largest continuous coordinate, in standard deviations or half ranges.
+
+        A point outside a cloud of rows counts as more than FAR.
+        """
         continuous = np.array([axis.transform != "levels" for axis in self.axes], dtype=bool)
-        return abs(self.coordinates(values)[continuous]).max(axis=0, initial=0)
+        x = self.coordinates(values)
+        clouds = [FAR * np.linalg.norm(cloud.matrix @ x[cloud.axes], axis=0) for cloud in self.clouds]
+        return np.vstack([abs(x[continuous]), *clouds]).max(axis=0, initial=0)
 
     def polynomials(self, coordinates: Array, degrees: Any) -> Array:
         """A row of ones, then for each axis in turn its polynomials of degrees 1 to `degrees[axis]`."""
@@ -134,10 +168,12 @@ class Basis:
 
 def checked_correlation(space: InputSpace) -> Array:
     """The correlation matrix of the uncertain inputs, if their normal scores can be had from their values."""
-    kept = [space.columns.index(name) for name in space.uncertain]
+    kept = [space.axis(name) for name in space.uncertain]
     matrix = space.correlation[np.ix_(kept, kept)]
+    in_rows = [isinstance(law, Column) for law in space.uncertain.values()]
+    matrix[in_rows], matrix[:, in_rows] = np.eye(len(kept))[in_rows], np.eye(len(kept))[:, in_rows]
     for row, (name, law) in zip(matrix, space.uncertain.items(), strict=True):
-        if isinstance(law, Choice) and np.count_nonzero(row) > 1:
+        if law.has_atoms and np.count_nonzero(row) > 1:
             raise InputError(
                 f"no surrogate can be fitted while the choice {name!r} is correlated with another input. "
                 "Give it a continuous distribution, or make each of its values a scenario."
@@ -150,7 +186,7 @@ def checked_correlation(space: InputSpace) -> Array:
     return matrix
 
 
-def percentile_axis(law: Continuous, scale: float = 1.0) -> Axis:
+def percentile_axis(law: Continuous | Quantiles, scale: float = 1.0) -> Axis:
     """The axis of an input that, times `scale`, is a percentile p: polynomials in z = Φ⁻¹(p / 100)."""
     low, high = sorted(scale * end for end in law.support)
     if law.name == "uniform" and low == 0 and math.isclose(high, 100):
@@ -173,7 +209,12 @@ def level_axis(edges: Array, weights: Array, effects: Array, scale: float, width
     )
 
 
-def _usual_axis(law: Distribution) -> Axis:
+def _usual_axis(given: Distribution) -> Axis:
+    if isinstance(given, Column):
+        return _column_axis(given)
+    law: Portable = given.portable
+    if isinstance(law, Quantiles):
+        return _discretised(Axis("score", ""), law) if law.has_atoms else _classical("score", "Hermite")
     if isinstance(law, Choice):
         weights, x = np.array(law.weights), np.array(law.values) / (max(map(abs, law.support)) or 1)
         _, _, table = _lanczos(x - weights @ x, weights, _BOUNDED_DEGREE)
@@ -183,13 +224,31 @@ def _usual_axis(law: Distribution) -> Axis:
     transform: Any = "log" if law.name.startswith("log") else "linear"
     if law.truncated or law.name == "triangular":
         return _discretised(Axis(transform, ""), law)
-    given = law.parameters
+    at = law.parameters
     if law.name == "normal":
-        return _classical(transform, "Hermite", centre=given["mean"], width=given["std"])
+        return _classical(transform, "Hermite", centre=at["mean"], width=at["std"])
     if law.name == "lognormal":
-        return _classical(transform, "Hermite", centre=math.log(given["median"]), width=given["dispersion"])
+        return _classical(transform, "Hermite", centre=math.log(at["median"]), width=at["dispersion"])
     low, high = Axis(transform, "").coordinate(np.array(law.support), law).tolist()
     return _classical(transform, "Legendre", centre=(low + high) / 2, width=(high - low) / 2)
+
+
+def _column_axis(law: Column) -> Axis:
+    """Polynomials in a column's values, or in their logarithms unless those are clearly more skewed."""
+    x, weights = law.marginal()
+
+    def standard(x: Array) -> tuple[Array, float, float]:
+        centre = float(weights @ x)
+        width = math.sqrt(weights @ (x - centre) ** 2) if len(x) > 1 else 1.0
+        return (x - centre) / width, centre, width
+
+    def skewness(x: Array) -> float:
+        return abs(float(weights @ standard(x)[0] ** 3))
+
+    log = x[0] > 0 and skewness(np.log(x)) < skewness(x) + 1
+    scores, centre, width = standard(np.log(x) if log else x)
+    a, b, _ = _lanczos(scores, weights, _UNBOUNDED_DEGREE)
+    return Axis("log" if log else "linear", "built for the column", 1.0, centre, width, False, a, b)
 
 
 def _classical(transform: Any, family: str, **placement: Any) -> Axis:
@@ -207,7 +266,7 @@ def _recurrence(family: str) -> tuple[list[float], list[float]]:
     return alpha[:-1].tolist(), np.sqrt(beta[1:]).tolist()
 
 
-def _discretised(axis: Axis, law: Continuous) -> Axis:
+def _discretised(axis: Axis, law: Continuous | Quantiles) -> Axis:
     """The axis with polynomials for its coordinate's law, from a trapezoid rule in the normal score."""
     scores = np.linspace(-7.5, 7.5, 3001)
     x = axis.coordinate(law.ppf(special.ndtr(scores)), law)

@@ -1,6 +1,7 @@
 """The distributions of single inputs, as maps from a probability to a value and back."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,30 @@ _TINY = float(np.finfo(float).tiny)
 _LEAST_MASS = 1e-280  # times EXTREMES[0], this is still a number of full precision
 
 Parameters = Mapping[str, float | list[float]]
+
+
+class Distribution(ABC):
+    """What is asked of an input's law. Its `str` describes it."""
+
+    has_atoms: bool  # Whether some single values, such as the ends of its support, have a chance above 0.
+
+    @property
+    @abstractmethod
+    def support(self) -> tuple[float, float]:
+        """The bounds on its values."""
+
+    @abstractmethod
+    def ppf(self, u: ArrayLike) -> Array:
+        """The least value that is not exceeded with probability `u`."""
+
+    @property
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    @property
+    def portable(self) -> Any:
+        """The law as a name and plain numbers, for a surrogate to store: see `quantiles.Portable`."""
+        return self
 
 
 class _Family(NamedTuple):
@@ -114,11 +139,12 @@ _POSITIVE = ("std", "median", "dispersion", "p5", "p95", "shape", "scale", "a", 
 
 
 @dataclass(frozen=True)
-class Continuous:
+class Continuous(Distribution):
     """A law with a density. `low` and `high` among its parameters truncate an unbounded one."""
 
     name: str
     parameters: dict[str, float]
+    has_atoms = False
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -129,16 +155,11 @@ class Continuous:
     def truncated(self) -> bool:
         return _FAMILIES[self.name].support not in (None, self.support)
 
-    @property
-    def median(self) -> float:
-        return float(self.ppf(0.5))
-
     def contains(self, x: ArrayLike) -> Any:
         """Whether `x` is a possible value. The ends count only for a law that is defined by its ends."""
         return (self._limits[0] <= np.asarray(x)) & (np.asarray(x) <= self._limits[1])
 
     def ppf(self, u: ArrayLike) -> Array:
-        """The value that is not exceeded with probability `u`."""
         u = np.asarray(u, dtype=float)
         family = _FAMILIES[self.name]
         if not self.truncated:
@@ -193,12 +214,13 @@ class Continuous:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Choice(Distribution):
     """One of a few values, which are in rising order and have positive weights that sum to 1."""
 
     values: tuple[float, ...]
     weights: tuple[float, ...]
     name = "choice"
+    has_atoms = True
 
     @property
     def parameters(self) -> dict[str, list[float]]:
@@ -207,11 +229,6 @@ class Choice:
     @property
     def support(self) -> tuple[float, float]:
         return self.values[0], self.values[-1]
-
-    @property
-    def median(self) -> float:
-        """The least value that is not exceeded at least half of the time."""
-        return float(self.ppf(0.5))
 
     def contains(self, x: ArrayLike) -> Any:
         return np.isin(x, self.values)
@@ -224,10 +241,7 @@ class Choice:
         return "choice of " + ", ".join(f"{value:g} ({100 * weight:.3g}%)" for value, weight in options)
 
 
-Distribution = Continuous | Choice
-
-
-def make_distribution(name: str, parameters: Parameters) -> Distribution:
+def make_distribution(name: str, parameters: Parameters) -> Continuous | Choice:
     """The named distribution, after every check on its parameters."""
     if name == "choice":
         return _choice(parameters)

@@ -40,6 +40,7 @@ _BLOCK = 1024
 _BATCH = 16384
 _ROUNDING = 1e-11
 _TIE = 0.02
+_MOST_CLASSES = 48
 _salib = partial(import_module, "SALib.analyze.sobol")  # It is slow to import.
 
 Factors = Sequence[Sequence[int]]  # The axes of each.
@@ -128,6 +129,31 @@ def points_to_rank(total: Estimate, n: int) -> Array:
     excess[..., 1:] *= value[..., 2:] >= 0.1
     worst = np.nan_to_num(excess).max(axis=-1, initial=0)
     return np.where(worst > 1, n * 2 ** np.ceil(2 * np.log2(np.maximum(worst, 1))), 0)
+
+
+def given_data_first_order(x: Array, y: Array, rows: float, joint: Array) -> Array:
+    """First-order indices (outputs, inputs) of inputs `x` that may depend on each other, from plain draws.
+
+    SALib's estimator takes the variance of the outputs' means over classes of an input (Plischke, Borgonovo
+    and Smith 2013, European Journal of Operational Research 226, 536-550). The draws repeat a finite number
+    of `rows`, so by chance the classes also catch a known share of the rest of the rows' `joint` index. That
+    share is taken off, as in an adjusted R².
+    """
+    from SALib.analyze.delta import sobol_first
+
+    draws = x.shape[1]
+    rows = min(rows, draws)
+    ranks = np.linspace(0, draws - 1, min(int(rows**0.5), _MOST_CLASSES) + 1).astype(int)[1:]
+    indices = np.full((len(y), len(x)), np.nan)
+    good = np.flatnonzero(np.array(why_undefined(y.min(axis=1), y.max(axis=1))) == "")
+    for column, values in enumerate(x):
+        ordered = np.sort(values)
+        edges = np.unique([0, *np.searchsorted(ordered, ordered[ranks], side="right")])  # Ties stay together.
+        chance = (len(edges) - 2) / (rows - 1)
+        for k in good:
+            found = sobol_first(y[k] / abs(y[k]).max(), values, edges) if chance else 0.0
+            indices[k, column] = (found - chance * joint[k]) / (1 - chance)
+    return indices
 
 
 def _block(task: tuple[Problem, Design, int, int, bool]) -> _Block:

@@ -5,24 +5,31 @@ copula, or Nataf model (Liu and Der Kiureghian 1986, Probabilistic Engineering M
 coefficients are given for the normal scores.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, suggest
+from uqctmc.uq.designs import Design
 from uqctmc.uq.distributions import EXTREMES, Distribution
+from uqctmc.uq.external import External
+from uqctmc.uq.rows import Column
 
 _ROUNDING = 1e-12
 
+Correlations = Sequence[tuple[Sequence[str], ArrayLike]]  # Inputs, and one coefficient or their matrix.
+
 
 class InputSpace:
-    """Fixed and uncertain inputs, tied by a Gaussian copula.
+    """Fixed and uncertain inputs, tied by a Gaussian copula or by lying in the rows of one block.
 
     `columns` names the axes of the unit cube. Spaces that are to share their random numbers have the same
-    columns, so an axis may belong to an input that is a fixed number here.
+    columns, so an axis may belong to an input that is a fixed number here. An input has the axis of its own
+    name, but those of a block (`Rows.laws`) share the axis of the block's name.
     """
 
     def __init__(
@@ -30,14 +37,15 @@ class InputSpace:
         columns: Sequence[str],
         inputs: Mapping[str, float | Distribution],
         groups: Mapping[str, str],
-        correlations: Sequence[tuple[Sequence[str], float]],
+        correlations: Correlations,
+        labels: Mapping[str, str] | None = None,
     ) -> None:
         self.columns = tuple(columns)
         self.inputs = dict(inputs)
         self.groups = dict(groups)
-        self.uncertain: dict[str, Distribution] = {
-            name: law for name in self.columns if isinstance(law := inputs[name], Distribution)
-        }
+        self.labels = dict(labels or {})  # What reports call some of the inputs.
+        self.uncertain = {name: law for name, law in inputs.items() if isinstance(law, Distribution)}
+        self.blocks = {law.rows.name: law.rows for law in inputs.values() if isinstance(law, Column)}
         self.correlation = self._matrix(correlations)
         self._correlated = np.flatnonzero(np.count_nonzero(self.correlation, axis=0) > 1)
         self._mixing = _cholesky(self.correlation[np.ix_(self._correlated, self._correlated)])
@@ -51,30 +59,45 @@ class InputSpace:
             mixed = sum(weights[k] * scores[k] for k in np.flatnonzero(weights))
             rows[axis] = np.clip(special.ndtr(mixed), *EXTREMES)
         row = dict(zip(self.columns, rows, strict=True))
-        return {
-            name: law.ppf(row[name]) if isinstance(law, Distribution) else np.full(u.shape[1], float(law))
-            for name, law in self.inputs.items()
-        }
+        picked = {name: block.pick(row[name]) for name, block in self.blocks.items()}
+        values = {}
+        for name, law in self.inputs.items():
+            if isinstance(law, Column):
+                values[name] = law.values[picked[law.rows.name]]
+            else:
+                values[name] = (
+                    law.ppf(row[name]) if isinstance(law, Distribution) else np.full(u.shape[1], float(law))
+                )
+        return values
+
+    def external_draws(self, design: Design) -> Iterator[Array]:
+        """Every value that a user's object gives on a design. Nothing less shows that it has not changed."""
+        names = [name for name, law in self.uncertain.items() if isinstance(law, External)]
+        for start in range(0, design.n if names else 0, 2**16):
+            values = self.values(design.points(start, min(start + 2**16, design.n)))
+            yield from (values[name] for name in names)
+
+    def axis(self, name: str) -> int:
+        """The axis along which an uncertain input is drawn."""
+        return self.columns.index(_axis_name(name, self.inputs[name]))
 
     def medians(self) -> dict[str, float]:
         laws = self.inputs.items()
         return {name: law.median if isinstance(law, Distribution) else float(law) for name, law in laws}
 
-    def _matrix(self, correlations: Sequence[tuple[Sequence[str], float]]) -> Array:
+    def _matrix(self, correlations: Correlations) -> Array:
         matrix = np.eye(len(self.columns))
         seen = set()
-        for names, coefficient in correlations:
-            axes = [self._axis(name) for name in names]
+        for names, given in correlations:
+            axes = [self._correlated_axis(name) for name in names]
             if len(axes) < 2 or len(set(axes)) < len(axes):
                 raise InputError(f"a correlation needs two or more different inputs, not {list(names)}.")
-            if not -1 <= coefficient <= 1:
-                raise InputError(f"a correlation coefficient must lie between -1 and 1, not {coefficient:g}.")
+            matrix[np.ix_(axes, axes)] = _coefficients(names, given)
             for i, j in combinations(sorted(axes), 2):
                 if (i, j) in seen:
                     pair = f"{self.columns[i]!r} and {self.columns[j]!r}"
                     raise InputError(f"the correlation of {pair} is given twice. Keep one.")
                 seen.add((i, j))
-                matrix[i, j] = matrix[j, i] = coefficient
         for axes in _connected(matrix) if correlations else ():
             if np.linalg.eigvalsh(matrix[np.ix_(axes, axes)])[0] < -_ROUNDING:
                 raise InputError(
@@ -84,9 +107,14 @@ class InputSpace:
                 )
         return matrix
 
-    def _axis(self, name: str) -> int:
+    def _correlated_axis(self, name: str) -> int:
         if name not in self.inputs:
             raise InputError(f"unknown input {name!r} in a correlation. {suggest(name, self.columns)}")
+        if isinstance(law := self.inputs[name], Column):
+            raise InputError(
+                f"{name!r} is a column of the {law.rows.name}, whose rows already hold its correlations. "
+                "Leave it out of the correlation."
+            )
         if name not in self.columns:
             raise InputError(
                 f"{name!r} is a fixed number, so it cannot be correlated. "
@@ -95,10 +123,43 @@ class InputSpace:
         return self.columns.index(name)
 
 
+def shared_axes(scenarios: Sequence[Mapping[str, float | Distribution]]) -> list[str]:
+    """The columns for spaces with these inputs: an axis for all that is uncertain in any of them."""
+    axes = [
+        _axis_name(name, laws[name])
+        for name in scenarios[0]
+        for laws in scenarios
+        if isinstance(laws[name], Distribution)
+    ]
+    return list(dict.fromkeys(axes))
+
+
+def _axis_name(name: str, law: float | Distribution) -> str:
+    return law.rows.name if isinstance(law, Column) else name
+
+
+def _coefficients(names: Sequence[str], given: ArrayLike) -> Array:
+    """The correlation matrix of some inputs, from itself or from one coefficient for every pair."""
+    size = len(names)
+    if isinstance(given, Sequence) and [np.size(row) for row in given] != [size] * size:
+        raise InputError(f"`matrix` needs {size} rows of {size} numbers, in the order of {list(names)}.")
+    matrix = np.where(np.eye(size), 1.0, given) if np.ndim(given) == 0 else np.array(given, dtype=float)
+    if (outside := ~(abs(matrix) <= 1 + _ROUNDING)).any():
+        raise InputError(f"a correlation coefficient must lie between -1 and 1, not {matrix[outside][0]:g}.")
+    if (abs(matrix.diagonal() - 1) > 1e-6).any():
+        raise InputError("`matrix` needs 1 all along its diagonal. Give correlations, not covariances.")
+    for i, j in np.argwhere(abs(matrix - matrix.T) > 1e-6):
+        raise InputError(
+            f"`matrix` gives {names[i]!r} and {names[j]!r} both {matrix[i, j]:g} and {matrix[j, i]:g}. "
+            "Make it symmetric."
+        )
+    return np.where(np.eye(size), 1.0, np.clip((matrix + matrix.T) / 2, -1, 1))
+
+
 def factors(spaces: Sequence[InputSpace]) -> tuple[dict[str, list[int]], list[str]]:
     """The independent factors of spaces that share their columns, and which of them correlation has joined.
 
-    A factor is a name and its axes. It is an input, a group, or several of these joined by "+".
+    A factor is a name and its axes. It is an input, a block, a group, or several of these joined by "+".
     """
     columns = spaces[0].columns
     labels = [

@@ -55,7 +55,7 @@ def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
         ax.barh(y, np.nan_to_num(first), 0.9 * height, color=colour, lw=0)
         if group == "sobol":
             _whiskers(ax, np.array([low, high]), np.array([y, y]), color=INK, lw=1, marker="|", ms=3)
-    names = view.labels("factor", group)
+    names = view.names("factor", group)
     ax.set_yticks(range(len(order)), [label(names[k], 18, 2) for k in order], **PLAIN)
     ax.set(xlim=(0, max(1, 1.02 * np.nanmax([i.high for i in found]))), ylim=(len(order) - 0.5, -0.5))
     frame(ax, f"Share of the variance of {symbol} (–)", "", drawing.index_title(metric, view), grid="x")

@@ -1,6 +1,7 @@
 """Which inputs matter."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,15 +20,25 @@ def page(view: View) -> Iterator[Block]:
         index_panels(analysis_plots.sobol, view),
         analysis_plots.sobol_height(view),
     )
+    yield from _columns(view)
 
 
 def terminal(view: View) -> Iterator[TextTable]:
-    yield case_table(view, "Inputs that matter most", ["index", "total Sobol indices"], _rows)
+    rows = partial(_rows, "total_order", "factor")
+    yield case_table(view, "Inputs that matter most", ["index", "total Sobol indices"], rows)
+    yield from _columns(view)
 
 
-def _rows(view: View, scenario: Scenario, site: int) -> Iterator[list[str]]:
-    names = view.labels("factor", "sobol")
+def _columns(view: View) -> Iterator[TextTable]:
+    if view.has("sobol") and view.labels("sample_column", "sobol"):
+        headings = ["index", "first-order Sobol indices, which overlap where columns are correlated"]
+        rows = partial(_rows, "sample_first_order", "sample_column")
+        yield case_table(view, "Columns of the samples that matter most", headings, rows)
+
+
+def _rows(variable: str, dim: str, view: View, scenario: Scenario, site: int) -> Iterator[list[str]]:
+    names = view.names(dim, "sobol")
     for metric, output in INDICES.items():
-        total = view.read("sobol/total_order", scenario, site=site, metric=metric)
-        leading = ", ".join(f"{names[k]} {total[k]:z.2f}" for k in np.argsort(-total, kind="stable")[:3])
-        yield [output.symbol, "undefined: see the warnings" if np.isnan(total).all() else leading]
+        shares = view.read(f"sobol/{variable}", scenario, site=site, metric=metric)
+        leading = ", ".join(f"{names[k]} {shares[k]:z.2f}" for k in np.argsort(-shares, kind="stable")[:3])
+        yield [output.symbol, "undefined: see the warnings" if np.isnan(shares).all() else leading]

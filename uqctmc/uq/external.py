@@ -1,0 +1,174 @@
+"""Distributions that a script brings: SciPy's, chaospy's, or any object with a quantile function."""
+
+import copy
+import copyreg
+import math
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError
+from uqctmc.uq.distributions import Choice, Continuous, Distribution
+from uqctmc.uq.quantiles import Quantiles
+
+_METHODS = ("ppf", "icdf", "inv")
+_PROBES = special.ndtr(np.linspace(-3.5, 3.5, 57))  # A heavy tail can take minutes to invert further out.
+_MOST_VALUES = 256  # of a discrete law that a surrogate treats as a choice
+
+
+def has_quantiles(thing: object) -> bool:
+    return any(callable(getattr(type(thing), name, None) or _own(thing, name)) for name in _METHODS)
+
+
+def _own(thing: object, name: str) -> Any:
+    """An attribute that no `__getattr__` makes up, as a DataFrame's does for its columns."""
+    return getattr(thing, "__dict__", {}).get(name)
+
+
+class External(Distribution):
+    """A copy of the user's object, whose own quantile function gives every draw."""
+
+    def __init__(self, source: Any) -> None:
+        self.source, self.title = source, _title(source)
+        self.probes = self._quantiles(_PROBES)
+        if (np.diff(self.probes) < -1e-9 * np.ptp(self.probes)).any():
+            raise InputError(f"the quantile function of {self.title} falls in places. It must only rise.")
+        self.has_atoms = bool((np.diff(self.probes) == 0).any() or (self.probes % 1 == 0).all())
+        _mend_scipy_copies()
+        with suppress(Exception):  # What cannot be copied may still be called.
+            self.source = copy.deepcopy(source)
+        if not self._faithful():
+            self.source = source
+        self._checked = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        _mend_scipy_copies()
+        return self.__dict__ | {"_checked": False}
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = -math.inf, math.inf
+        with suppress(Exception), np.errstate(all="ignore"):  # Some functions refuse 0 and 1.
+            if hasattr(self.source, "support"):
+                ends = self.source.support()
+            else:
+                ends = self._function(np.array([0.0, 1.0]))
+            low, high = np.ravel(ends).tolist()
+        if self._whole:
+            low, high = np.ceil(low), np.floor(high)
+        least, most = self.probes[[0, -1]]
+        return float(low) if low <= least else -math.inf, float(high) if high >= most else math.inf
+
+    def ppf(self, u: ArrayLike) -> Array:
+        if not (self._checked or self._faithful()):
+            raise InputError(
+                f"{self.title} gives other quantiles once it is pickled, so it cannot be sent to a worker. "
+                "Run the study in this process, or give the distribution in another form."
+            )
+        self._checked = True
+        low, high = self.support
+        if not self.has_atoms:  # Rounding must not reach an end that the law itself never does.
+            low, high = math.nextafter(low, high), math.nextafter(high, low)
+        return np.clip(self._quantiles(np.asarray(u, dtype=float)), low, high)
+
+    @cached_property
+    def portable(self) -> Choice | Continuous | Quantiles:
+        found = self._as_choice() if self.has_atoms else self._as_named()
+        return found or Quantiles.of(self)
+
+    def __str__(self) -> str:
+        low, median, high = self.ppf([0.05, 0.5, 0.95])
+        return f"{self.title}: median {median:.6g}, and 90% from {low:.6g} to {high:.6g}"
+
+    def __repr__(self) -> str:
+        return f"<{self}>"
+
+    def __eq__(self, other: object) -> bool:
+        same_kind = isinstance(other, External) and self.title == other.title
+        return same_kind and np.array_equal(self.probes, other.probes)  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash(self.title)
+
+    @property
+    def _function(self) -> Callable[[Array], Any]:
+        return next(method for name in _METHODS if callable(method := getattr(self.source, name, None)))
+
+    @property
+    def _whole(self) -> bool:
+        """chaospy spreads each whole number over an interval, and rounds only when it samples."""
+        return getattr(self.source, "interpret_as_integer", False) is True
+
+    def _faithful(self) -> bool:
+        """Whether a copy still has the quantiles of the original."""
+        with suppress(InputError):
+            return np.allclose(self._quantiles(_PROBES), self.probes, 1e-9, 1e-9 * np.ptp(self.probes))
+        return False
+
+    def _quantiles(self, u: Array) -> Array:
+        try:
+            x = np.asarray(self._function(u.flatten()), dtype=float).reshape(u.shape)
+        except Exception as error:
+            raise InputError(
+                f"the quantile function of {self.title} fails ({type(error).__name__}: {error}). Give a "
+                "distribution of one variable, with its parameters, that maps an array of probabilities to "
+                "as many values."
+            ) from error
+        if not (finite := np.isfinite(x)).all():
+            raise InputError(
+                f"{self.title} gives {x[~finite][0]} at the probability {u[~finite][0]:.12g}. Check its "
+                "parameters."
+            )
+        return np.round(x) if self._whole else x
+
+    def _as_named(self) -> Continuous | None:
+        """The law as a uniform, normal, loguniform or lognormal one, if its quantiles are those."""
+        (low, high), (median, above) = self.support, self.ppf(special.ndtr([0, 1])).tolist()
+        laws = [Continuous("normal", {"mean": median, "std": above - median})] if low < self.probes[0] else []
+        if median > 0 and low >= 0:
+            laws.append(Continuous("lognormal", {"median": median, "dispersion": math.log(above / median)}))
+        if math.isfinite(high - low):
+            names = ["uniform", "loguniform"] if low > 0 else ["uniform"]
+            laws += [Continuous(name, {"low": low, "high": high}) for name in names]
+        u = special.ndtr(np.linspace(-5, 5, 81))
+        x = self.ppf(u)
+        return next(
+            (law for law in laws if np.allclose(law.ppf(u), x, 1e-10, 1e-10 * (above - median))), None
+        )
+
+    def _as_choice(self) -> Choice | None:
+        """The steps of the quantile function, by bisection, if they are few. Each far tail joins its end."""
+        u, x = _PROBES, self.ppf(_PROBES)
+        while len(steps := np.flatnonzero(np.diff(x))) < _MOST_VALUES:
+            wide = steps[u[steps + 1] - u[steps] > 1e-15]
+            if not len(wide):
+                weights = np.diff([0, *u[steps], 1])
+                return Choice(tuple(x[[0, *steps + 1]].tolist()), tuple(weights.tolist()))
+            middle = (u[wide] + u[wide + 1]) / 2
+            u, x = np.insert(u, wide + 1, middle), np.insert(x, wide + 1, self.ppf(middle))
+        return None
+
+
+def _mend_scipy_copies() -> None:
+    """In SciPy 1.17, a copy or a pickle of `Normal(mu=3, sigma=2)` comes back as a standard normal."""
+    if stats := sys.modules.get("scipy.stats"):
+        copyreg.pickle(stats.Normal, lambda law: (object.__new__, (type(law),), law.__dict__))
+
+
+def _title(source: Any) -> str:
+    """What the object is, in words that are the same in every process."""
+    kind = type(source)
+    library = kind.__module__.partition(".")[0]
+    if library == "scipy" and hasattr(source, "kwds"):  # A frozen distribution prints only its address.
+        arguments = [*map(str, source.args), *(f"{key}={value}" for key, value in source.kwds.items())]
+        text = f"{source.dist.name}({', '.join(arguments)})"
+    else:
+        text = kind.__name__ if " at 0x" in str(source) else str(source)
+    return {"scipy": "SciPy's ", "chaospy": "chaospy's "}.get(library, "") + " ".join(text.split())[:200]

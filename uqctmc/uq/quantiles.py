@@ -1,0 +1,77 @@
+"""A law as a table of its quantiles, which a stored surrogate keeps in place of an object or of rows."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from uqctmc.arrays import Array
+from uqctmc.uq.distributions import Choice, Continuous, Distribution, make_distribution
+
+_SCORES = np.linspace(-6.25, 6.25, 201)  # Further than any point of a Sobol design.
+
+
+@dataclass(frozen=True)
+class Quantiles(Distribution):
+    """The values at evenly spaced normal scores."""
+
+    values: list[float]
+    low: float
+    high: float
+    has_atoms: bool
+    description: str
+    name = "quantiles"
+
+    @classmethod
+    def of(cls, law: Distribution) -> "Quantiles":
+        values = np.maximum.accumulate(law.ppf(special.ndtr(_SCORES)))
+        return cls(values.tolist(), *law.support, law.has_atoms, str(law))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def ppf(self, u: ArrayLike) -> Array:
+        return np.interp(special.ndtri(u), _SCORES, self.values)
+
+    def contains(self, x: ArrayLike) -> Any:
+        return (self.low <= np.asarray(x)) & (np.asarray(x) <= self.high)
+
+    def tails(self, x: ArrayLike) -> tuple[Array, Array]:
+        """The probabilities of a value below `x` and of one above it. An atom counts half in each."""
+        x = np.asarray(x, dtype=float)
+        z = self._score(np.clip(x, self.values[0], self.values[-1]))
+        if not self.has_atoms:
+            z = np.select([x <= self.low, x >= self.high], [-np.inf, np.inf], z)
+        return special.ndtr(z), special.ndtr(-z)
+
+    def __str__(self) -> str:
+        return self.description
+
+    @cached_property
+    def _score(self) -> Any:
+        from scipy.interpolate import PchipInterpolator
+
+        values, first, counts = np.unique(self.values, return_index=True, return_counts=True)
+        # Of the scores that share a value, the middle one by probability.
+        shared = special.ndtri(special.ndtr(_SCORES[[first, first + counts - 1]]).mean(axis=0))
+        return PchipInterpolator(values, np.where(counts > 1, shared, _SCORES[first]))
+
+
+Portable = Choice | Continuous | Quantiles
+
+
+def restored_law(entry: Mapping[str, Any]) -> Portable:
+    """A portable law from its name, under "dist", and its parameters."""
+    parameters = {key: value for key, value in entry.items() if key != "dist"}
+    if entry["dist"] == Quantiles.name:
+        return Quantiles(**parameters)
+    return make_distribution(entry["dist"], parameters)
