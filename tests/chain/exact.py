@@ -67,3 +67,19 @@ def spectral(Q, t, initial):
         "rho_spectral": index(1 - nu[0] * w[0], nu[0] * w[0]),
         "beta_spectral": index(1 - survival, survival) if survival < 1 else np.nan,
     }
+
+
+@mp.workdps(80)
+def totals(process, t, initial):
+    """The expected total of each reward, for one draw with constant rates."""
+    (on_jump, per_year, discount_rate, rebuild_rate), n = process.rewards, len(initial)
+    rates = process.rates[..., 0].copy()
+    rates[n - process.failures :, 0] = 0 if rebuild_rate is None else rebuild_rate[0]
+    found = []
+    for c, running, r in zip(on_jump[..., 0], per_year[..., 0], discount_rate[:, 0], strict=True):
+        block = mp.matrix(np.pad(rates, (0, 1)).tolist())
+        for i in range(n):
+            block[i, i] = -mp.fsum(rates[i]) - r
+            block[i, n] = running[i] + mp.fdot(rates[i, i:], [mp.mpf(c[j]) - c[i] for j in range(i, n)])
+        found.append(float(mp.fdot(initial, mp.expm(block * t)[:n, n])))
+    return found

@@ -1,8 +1,10 @@
 """A few fixed chains, and seeded ones like those of real studies, and well beyond them."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from uqctmc.chain.process import Process, Stage, TimedRepair
+from uqctmc.chain.process import Process, Rewards, Stage, TimedRepair
 from uqctmc.chain.schedule import make_schedule
 
 
@@ -103,3 +105,33 @@ def random_study(rng, kind):
         process = Process(process.rates, process.timed_repairs, random_schedule(rng, rates))
     initial, horizons = start_and_horizons(rng, len(rates))
     return process, horizons, initial
+
+
+def with_failures(process, failures):
+    """The process with no way out of its last `failures` states."""
+    standing = len(process.rates) - failures
+    kept = (np.arange(len(process.rates)) < standing)[:, None, None]
+    repairs = tuple(repair for repair in process.timed_repairs if repair.source < standing)
+    schedule = process.schedule
+    if schedule is not None and len(schedule.table):
+        schedule = schedule._replace(table=np.where(kept[:, 0], schedule.table, -np.inf))
+    return Process(process.rates * kept, repairs, schedule, failures)
+
+
+def with_rewards(rng, process):
+    """Money for damage, money for damage and time, and downtime. Two in three are rebuilt."""
+    n = len(process.rates)
+    on_jump, per_year = np.zeros((2, 3, n, 1))
+    on_jump[:2, 1:, 0] = np.sort(log_uniform(rng, 1e-3, 1, (2, n - 1)))
+    per_year[1, 1:, 0], per_year[2, 1:] = log_uniform(rng, 1e-3, 1, n - 1), 365
+    discount_rate = np.array([log_uniform(rng, 1e-3, 0.3, 1), [0.04], [0]])
+    rebuild_rate = log_uniform(rng, 0.1, 100, 1) if rng.random() < 0.67 else None
+    return replace(process, rewards=Rewards(on_jump, per_year, discount_rate, rebuild_rate))
+
+
+def random_rewarded_study(rng, kind):
+    """As `random_study`, with rewards, and with two failure states in some."""
+    process, horizons, initial = random_study(rng, kind)
+    if len(initial) > 3 and initial[:-2].any() and rng.random() < 0.5:
+        process = with_failures(process, 2)
+    return with_rewards(rng, process), horizons, initial

@@ -3,11 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from tests.chain.true_laws import by_radau, by_renewal, random_rates, random_repairs, random_timeline, stage
-from uqctmc.chain.process import Process, Stage, TimedRepair
-from uqctmc.chain.routes import SPECTRAL, solve_process, tolerance, undefined_reasons
+from uqctmc.chain.process import Process, Rewards, Stage, TimedRepair
+from uqctmc.chain.routes import (
+    SPECTRAL,
+    cautions,
+    rests_on_tails,
+    solve_process,
+    tolerance,
+    undefined_reasons,
+)
 from uqctmc.chain.schedule import make_schedule
 from uqctmc.chain.solver import explain, solve_rates
 from uqctmc.chain.stepped import refinement, stepping
@@ -195,9 +202,7 @@ def test_the_steps_are_of_fifth_order():
     process = Process(frame(0.3, WIDTH) * 5, (), make_schedule(WIDTH, [0, 4], hazard=[[1], [4]]))
     segment = [np.full((1, WIDTH), value) for value in (4.0, 1e3, 1e3)]
     coarse, fine, exact = (
-        stepping.march(process.rates, expand(process), process.schedule, DAMAGED[:2], Mesh(steps, *segment))[
-            0
-        ]
+        stepping.march(process, expand(process), DAMAGED[:2], Mesh(steps, *segment)).survivors
         for steps in np.array([[16], [32], [512]])
     )
     assert np.log2(np.abs(coarse - exact).max() / np.abs(fine - exact).max()) == pytest.approx(5, abs=0.3)
@@ -246,3 +251,66 @@ def test_a_draw_does_not_depend_on_its_neighbours(scheduled):
 def test_the_stated_tolerances():
     plain, ageing = Process(frame(1.0)), Process(frame(1.0), (), make_schedule(1))
     assert [tolerance(p) for p in (plain, ageing, repaired(stage(1, 0.4)))] == [0, 1e-4, 1e-2]
+
+
+def test_the_collapse_rate_keeps_its_digits_at_both_extremes():
+    rates, horizons = np.zeros((2, 2, 4)), np.array([0, 1e-9, 1, 50])
+    rates[0, 1] = [0, 1e-20, 0.02, 1e3]
+    found = solve_process(Process(rates), horizons, np.eye(2)[0])["collapse_rate"]
+    np.testing.assert_allclose(found, np.tile(rates[0, 1], (4, 1)), rtol=1e-12)
+    rising = Process(rates, (), make_schedule(4, [0, 50], hazard=[[2], [3]]))
+    found = solve_process(rising, horizons, np.eye(2)[0])["collapse_rate"]
+    np.testing.assert_allclose(found, np.outer(2 + horizons / 100, rates[0, 1]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("process", [Process(frame(2.0)), repaired(stage(0.3, 0.5))])
+def test_the_collapse_rate_at_time_zero_is_its_limit(process):
+    horizons = np.array([0, 1e-7, 50])
+    found = solve_process(process, horizons, np.array([0.25, 0.75, 0]))
+    first, soon, last = found["collapse_rate"][:, 0]
+    assert [first, soon] == pytest.approx([0.25 * 0.0034414 + 0.75 * 0.0071084] * 2, rel=1e-6)
+    assert last == pytest.approx(-np.log(found["state_probability"][-1, :2].sum()) / 50, rel=1e-12)
+    found = solve_process(process, horizons, np.array([0.5, 0, 0.5]))
+    assert found["collapse_rate"][0] == np.inf
+    assert "collapse_rate is" in explain(found)
+
+
+def late_danger(start, dispersion):
+    """A repair of median 1, and a hazard that starts later and harms only the damaged state."""
+    rates = np.zeros((3, 3, 1))
+    rates[1, 2] = 1e-3 / start
+    schedule = make_schedule(1, [start, start + 1e-6], hazard=[[0], [1]])
+    return Process(rates, (TimedRepair(1, 0, (stage(1, dispersion),)),), schedule)
+
+
+@pytest.mark.parametrize("dispersion", [0.2, 0.4, 0.8, 1.5])
+@pytest.mark.parametrize("score", [-1, 0.5, 1.5, 2.5, 3.47, 4.58, 5.49, 7])
+def test_a_late_danger_is_within_one_per_cent_or_has_a_caution(dispersion, score):
+    start = np.exp(dispersion * score)
+    process, horizons = late_danger(start, dispersion), np.array([1.5 * start])
+    found = solve_process(process, horizons, DAMAGED)
+    true = 1e-3 / start * quad(lambda t: ndtr(-np.log(t) / dispersion), start, 1.5 * start, epsabs=0)[0]
+    warned = "tails" in "".join(cautions(process, DAMAGED, found["beta"], found["rho"], horizons))
+    assert warned or found["failure_probability"].item() == pytest.approx(true, rel=0.01, abs=0)
+    assert score > 1 or not warned
+
+
+def test_other_answers_that_rest_on_a_tail_are_found_too():
+    late, horizons = late_danger(2.5, 0.2), np.array([10.0])
+    late.rates[0, 2] = (
+        1e-3  # F no longer rests on the tail, but what the damaged state's collapse costs does.
+    )
+    assert not rests_on_tails(late, horizons, DAMAGED)
+    rewards = Rewards(np.array([[[1.0], [0], [1]]]), np.zeros((1, 3, 1)), np.zeros((1, 1)))
+    assert rests_on_tails(replace(late, rewards=rewards), horizons, DAMAGED)
+
+    quick = repaired(stage(1, 0.4))
+    quick.rates[1, 2] = 0  # Only a repaired structure can collapse.
+    assert rests_on_tails(quick, np.array([0.2]), DAMAGED)
+
+
+@pytest.mark.parametrize("dispersion", [0.2, 0.6, 1.5])
+@pytest.mark.parametrize("initial", [UNDAMAGED, DAMAGED])
+def test_an_ordinary_study_does_not_rest_on_a_tail(dispersion, initial):
+    process = repaired(stage(0.4, dispersion), stage(0.1, dispersion), schedule=make_schedule(1, omori=OMORI))
+    assert not rests_on_tails(process, np.array([0, 0.1, 1, 50]), initial)

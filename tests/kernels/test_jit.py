@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from uqctmc.kernels import jit
 
 SCRIPT = """
 from uqctmc.kernels.jit import on_first_compile
@@ -27,3 +30,33 @@ def test_kernels_are_cached_even_with_no_writable_home(tmp_path):
     ]
     assert [output.split() for output in runs] == [[b"compiling", b"0.0"], [b"0.0"]]
     assert (tmp_path / f"uqctmc-{os.getuid()}").stat().st_mode & 0o777 == 0o700
+
+
+def compiles(folder):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+    *said, answer = subprocess.check_output([sys.executable, "-c", SCRIPT], env=env).split()
+    assert answer == b"0.0"
+    return bool(said)
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    assert compiles(tmp_path)
+    for pattern, kept in ("*.nbi", 0), ("*.nbi", 60), ("*.nbc", 60):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(file.read_bytes()[:kept])
+        assert compiles(tmp_path)
+    assert not compiles(tmp_path)
+
+
+def test_each_processor_and_numba_version_has_its_own_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    folder = jit._cache_folder.__wrapped__
+    folders = {folder(), folder()}
+    for owner, name, other in [
+        (numba, "__version__", "0.0"),
+        (jit, "get_host_cpu_name", lambda: "other"),
+        (jit.codegen, "get_host_cpu_features", lambda: "+other"),
+    ]:
+        monkeypatch.setattr(owner, name, other)
+        folders.add(folder())
+    assert len(folders) == 4

@@ -220,7 +220,7 @@ def checked_horizons(horizons: ArrayLike) -> Array:
     return years
 
 
-def checked_initial(initial: Any, states: Sequence[Any]) -> Array:
+def checked_initial(initial: Any, states: Sequence[Any], failures: int = 1) -> Array:
     """The initial distribution, from a state's name, its number, or a probability for each state."""
     n = len(states)
     if isinstance(initial, str):
@@ -229,7 +229,7 @@ def checked_initial(initial: Any, states: Sequence[Any]) -> Array:
         initial = list(states).index(initial)
     if isinstance(initial, int | np.integer) and not isinstance(initial, bool):
         if not 0 <= initial < n:
-            raise InputError(f"initial is state {initial}. Give a state from 0 to {n - 2}.")
+            raise InputError(f"initial is state {initial}. Give a state from 0 to {n - 1 - failures}.")
         initial = np.eye(n)[initial]
     if isinstance(initial, xr.DataArray) and initial.ndim == 1 and initial.dims[0] in initial.coords:
         initial = initial.to_series()
@@ -244,8 +244,7 @@ def checked_initial(initial: Any, states: Sequence[Any]) -> Array:
         raise InputError(
             f"initial is {p.tolist()}. Give a state, or {n} probabilities (one for each state) that sum to 1."
         )
-    if not p[:-1].any():
-        raise InputError(
-            "initial is the collapsed state, so nothing can happen. Start from a standing state."
-        )
+    if not p[:-failures].any():
+        which = "the collapsed" if failures == 1 else "a failure"
+        raise InputError(f"initial is {which} state, so nothing can happen. Start from a standing state.")
     return p / p.sum()

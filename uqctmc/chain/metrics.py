@@ -12,6 +12,7 @@ METRICS = {
     "rho": _index("resilience index ρ", symbol="ρ", index_of="damaged_fraction"),
     "failure_probability": _share("probability of collapse F", symbol="F"),
     "damaged_fraction": _share("share of time spent damaged, given survival, R₀", symbol="R₀"),
+    "collapse_rate": Output(("horizon",), "mean annual rate of collapse", "1/year", better="lower"),
     "state_probability": Output(("horizon", "state"), "probability of each state"),
     "occupation_fraction": Output(("horizon", "state"), "share of time spent in each state, given survival"),
     "mean_time_to_collapse": Output((), "mean time to collapse", "year"),

@@ -5,7 +5,9 @@ the batch are the epistemic one.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,9 +62,26 @@ class TimedRepair:
         return TimedRepair(self.source, self.target, tuple(stage.take(indices) for stage in self.stages))
 
 
+class Rewards(NamedTuple):
+    """K amounts that build up along the paths of N chains. None of the values is negative or infinite.
+
+    A jump from state i up to state j earns on_jump[j] − on_jump[i], which may not be negative. A jump down
+    earns nothing. What is earned at time t counts exp(−discount_rate × t) times.
+    """
+
+    on_jump: Array  # (K, n, N)
+    per_year: Array  # (K, n, N): earned while in each state.
+    discount_rate: Array  # (K, N), per year.
+    rebuild_rate: Array | None = None  # (N,): from each failure state to the first, for the rewards alone.
+
+    def take(self, indices: Indices) -> "Rewards":
+        """The same rewards for some of the draws."""
+        return Rewards._make(None if part is None else np.take(part, indices, axis=-1) for part in self)
+
+
 @dataclass(frozen=True, eq=False)
 class Process:
-    """N chains of n states, the last of which absorbs.
+    """N chains of n states, the last `failures` of which absorb. The others are standing.
 
     `rates` is (n, n, N) with a zero diagonal: damage above it and exponential repair below, with no time
     factors. A state is the source of at most one timed repair, which races against the state's rates.
@@ -71,6 +90,24 @@ class Process:
     rates: Array
     timed_repairs: tuple[TimedRepair, ...] = ()
     schedule: Schedule | None = None
+    failures: int = 1
+    rewards: Rewards | None = None
+
+    @property
+    def standing(self) -> int:
+        """The number of standing states."""
+        return len(self.rates) - self.failures
+
+    @property
+    def constant_rates(self) -> bool:
+        """Whether `rates` says all: no repair is timed, and there is no schedule."""
+        return self.schedule is None and not self.timed_repairs
+
+    @property
+    def earnings(self) -> Rewards:
+        """The rewards, with K = 0 in place of None."""
+        nothing = np.zeros((0, *self.rates.shape[1:]))
+        return self.rewards or Rewards(nothing, nothing, nothing[:, 0])
 
     @property
     def lognormal(self) -> bool:
@@ -83,7 +120,36 @@ class Process:
             np.take(self.rates, indices, axis=-1),
             tuple(repair.take(indices) for repair in self.timed_repairs),
             None if self.schedule is None else self.schedule.take(indices),
+            self.failures,
+            None if self.rewards is None else self.rewards.take(indices),
         )
+
+    def with_stages(self, change: Callable[[Stage], Stage]) -> "Process":
+        """The process with each stage of each timed repair changed."""
+        repairs = (replace(repair, stages=tuple(map(change, repair.stages))) for repair in self.timed_repairs)
+        return replace(self, timed_repairs=tuple(repairs))
+
+    def merged(self, initial: Array) -> tuple["Process", Array]:
+        """The process with its failure states as one and with no rewards, and `initial` to match."""
+        m, rates, schedule = self.standing, self.rates, self.schedule
+        if self.failures > 1:
+            rates = rates[: m + 1, : m + 1].copy()
+            rates[:, m] = sum(self.rates[: m + 1, j] for j in range(m, len(self.rates)))
+            if schedule is not None:  # Its table is of rates to a state or worse.
+                schedule = schedule._replace(table=schedule.table[:, : m + 1, : m + 1].copy())
+        return Process(rates, self.timed_repairs, schedule), np.append(initial[:m], initial[m:].sum())
+
+    def rebuilt(self) -> "Process":
+        """The process that the rewards follow, in which failure is a state like any other.
+
+        No time factor acts on rebuilding, and the new structure takes up the schedule where it then stands.
+        """
+        rates, rebuild_rate = self.rates, self.earnings.rebuild_rate
+        if rebuild_rate is not None:
+            rates = rates.copy()
+            rates[self.standing :, 0] = rebuild_rate
+        schedule = None if self.schedule is None else self.schedule._replace(exempt=self.failures)
+        return replace(self, rates=rates, schedule=schedule, failures=0)
 
     def generator(self) -> Array:
         """Q, (n, n, N), with each timed repair as 1 / its mean and with no time factors."""

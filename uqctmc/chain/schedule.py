@@ -8,7 +8,7 @@ aftershocks.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,11 +38,13 @@ class Schedule(NamedTuple):
     span: Array  # (2, N): ln(capacity) at the first node and at the last.
     nodes: NDArray[np.int64]  # (2, N): where the draw's run starts, and its length (0, or 4 and more).
     table: Array  # (nodes of all draws, n, n)
+    exempt: int = 1  # The rates out of this many last states do not change.
 
     def take(self, indices: Indices) -> "Schedule":
         """The schedule of some of the draws."""
         names = ("hazard", "capacity", "repair", "omori", "span", "nodes")
-        return self._replace(**{name: np.take(getattr(self, name), indices, axis=-1) for name in names})
+        taken: dict[str, Any] = {name: np.take(getattr(self, name), indices, axis=-1) for name in names}
+        return self._replace(**taken)
 
     def flat(self) -> NDArray[np.bool_]:
         """Which draws have rates that never change."""
@@ -64,7 +66,7 @@ class Schedule(NamedTuple):
 
     def at(self, rates: Array, time: float) -> Array:
         """A process's `rates` as they are at `time`."""
-        result = np.zeros(rates.shape)
+        result = np.array(rates, dtype=float, order="C")
         _at(self, np.ascontiguousarray(rates), float(time), np.zeros(rates.shape[:2]), result)
         return result
 
@@ -200,6 +202,31 @@ def damage_rates(schedule: Schedule, rates: Array, draw: int, time: float, out: 
 
 
 @subroutine
+def damage_bound(
+    schedule: Schedule, rates: Array, draw: int, state: int, start: float, stop: float
+) -> tuple[float, float]:
+    """A time after `start` and no later than `stop`, and a bound until then on the state's damage rate."""
+    years, aftershocks = schedule.years, _omori_factor(schedule.omori, draw, start)
+    k = _segment(years, start)
+    end = min(stop, years[k]) if k < len(years) else stop
+    if aftershocks > 2:  # They die away, so a bound soon grows slack.
+        end = min(end, 4 * start + 3 * schedule.omori[1, draw])
+    hazard = max(_linear(years, schedule.hazard, draw, start), _linear(years, schedule.hazard, draw, end))
+    rate = 0.0
+    if schedule.nodes[1, draw] == 0:
+        for j in range(state + 1, len(rates)):
+            rate += rates[state, j, draw]
+    elif state + 1 < len(rates):
+        first, _ = _stencil(schedule, draw, _linear(years, schedule.capacity, draw, start))
+        last, _ = _stencil(schedule, draw, _linear(years, schedule.capacity, draw, end))
+        largest = -math.inf
+        for node in range(min(first, last), max(first, last) + 4):
+            largest = max(largest, schedule.table[node, state, state + 1])
+        rate = 1.25 * math.exp(largest)  # A cubic can rise a little above its nodes.
+    return end, hazard * aftershocks * rate
+
+
+@subroutine
 def repair_speed(schedule: Schedule, draw: int, time: float) -> float:
     """The factor on the draw's repair rates at `time`."""
     return _linear(schedule.years, schedule.repair, draw, time)
@@ -225,6 +252,6 @@ def _at(schedule: Schedule, rates: Array, time: float, damage: Array, result: Ar
     for draw in range(rates.shape[2]):
         damage_rates(schedule, rates, draw, time, damage)
         speed = repair_speed(schedule, draw, time)
-        for i in range(len(rates) - 1):
+        for i in range(len(rates) - schedule.exempt):
             for j in range(len(rates)):
                 result[i, j, draw] = damage[i, j] if j > i else speed * rates[i, j, draw]

@@ -12,7 +12,7 @@ from uqctmc.arrays import Array
 from uqctmc.chain import spectrum
 from uqctmc.chain.elimination import padded_chains
 from uqctmc.chain.generator import checked_horizons, checked_initial, checked_rates
-from uqctmc.chain.transient import transient
+from uqctmc.chain.transient import Transient, transient
 from uqctmc.kernels.special import normal_quantile
 
 
@@ -35,8 +35,8 @@ def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = Tru
     -------
     Dataset
         With π(t) = p₀ exp(Qt): the probability of collapse F, β = −Φ⁻¹(F), the share R₀ of [0, t] spent
-        damaged on paths that survive, ρ = −Φ⁻¹(R₀), and the other metrics. The attribute `warnings`
-        gives the reason for each value that is NaN or infinite.
+        damaged on paths that survive, ρ = −Φ⁻¹(R₀), `collapse_rate` = −ln(1 − F) / t, and the other metrics.
+        The attribute `warnings` gives the reason for each value that is NaN or infinite.
 
     References
     ----------
@@ -64,8 +64,8 @@ def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = Tru
 
 def solve_rates(rates: Array, horizons: Array, initial: Array, spectral: bool = True) -> dict[str, Array]:
     """The metrics of checked `rates` (n, n, draw), whose diagonal is zero. Draws stay on the last axis."""
-    chains = padded_chains(rates, initial)
-    metrics = horizon_metrics(*transient(chains, np.array(horizons, dtype=float)))
+    chains, horizons = padded_chains(rates, initial), np.array(horizons, dtype=float)
+    metrics = horizon_metrics(transient(chains, horizons), horizons, chains.rates, initial)
     metrics["mean_time_to_collapse"] = chains.mean_time
     if spectral:
         mode = spectrum.slowest_mode(chains)
@@ -74,15 +74,21 @@ def solve_rates(rates: Array, horizons: Array, initial: Array, spectral: bool = 
     return {name: values[..., : rates.shape[2]] for name, values in metrics.items()}
 
 
-def horizon_metrics(probability: Array, occupation: Array, log_survival: Array) -> dict[str, Array]:
-    """F, R₀, β and ρ from state probabilities and occupations (horizon, state, draw)."""
+def horizon_metrics(found: Transient, horizons: Array, rates: Array, initial: Array) -> dict[str, Array]:
+    """The metrics that follow from state probabilities and occupations. `rates` are those at time 0."""
+    probability, occupation, log_survival = found
     failure = probability[:, -1]
     damaged = np.minimum(occupation[:, 1:].sum(axis=1), 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        collapse_rate = np.where(failure < 0.5, np.log1p(-failure), log_survival) / -horizons[:, None]
+    if not horizons.all():
+        collapse_rate[horizons == 0] = np.inf if initial[-1] else sum(initial[:, None] * rates[:, -1])
     return {
         "state_probability": probability,
         "occupation_fraction": occupation,
         "failure_probability": failure,
         "damaged_fraction": damaged,
+        "collapse_rate": collapse_rate,
         "beta": _beta(failure, probability[:, :-1].sum(axis=1), log_survival),
         "rho": normal_quantile(occupation[:, 0], damaged),
     }
@@ -117,6 +123,7 @@ REASONS = {
     "beta": "beta is infinite where collapse cannot happen by the horizon, so that F = 0",
     "rho": "rho is infinite where survivors are never damaged (R₀ = 0) or always damaged (R₀ = 1)",
     "occupation_fraction": "beta, rho and the occupations are NaN where survival is too small even to scale",
+    "collapse_rate": "collapse_rate is NaN where beta is, and infinite at time 0 if F is above 0 already",
     "mean_time_to_collapse": "mean_time_to_collapse is infinite where a state has no way to collapse",
     "sigma1": "sigma1 is NaN where it is repeated dozens of times",
     "sigma2": "sigma2 is NaN where only one standing state can be reached",

@@ -36,7 +36,7 @@ from uqctmc.kernels.special import log
 
 # A step expects under a quarter of a jump, so 12 terms leave out 2e-18 of it.
 _STEPS_PER_JUMP = 4.0
-_TERMS = 12
+TERMS = 12
 
 
 class Transient(NamedTuple):
@@ -93,8 +93,7 @@ def _transient(chains: Chains, horizons: Array, work: tuple[Array, Array], resul
             A[i, i] = (shift - A[i, i]) * live[i]
 
         for h in range(len(horizons)):
-            # A rare entry needs up to 2m jumps however short the time, so those count as well.
-            squarings = exponent((shift * horizons[h] + 2.0 * m) * _STEPS_PER_JUMP) + 1.0
+            squarings = squarings_for(shift * horizons[h], m)
             step = horizons[h] * power_of_two(-squarings)
             _short_step(shifted, shift, step, interval, spare)
             scale, twos = _square(squarings, interval, spare)
@@ -122,6 +121,13 @@ def _transient(chains: Chains, horizons: Array, work: tuple[Array, Array], resul
 
 
 @subroutine
+def squarings_for(jumps: Lanes, states: int) -> Lanes:
+    """How often to halve a time with this many jumps expected, for a series of TERMS terms."""
+    # A rare entry needs up to two jumps for each state however short the time, so those count as well.
+    return exponent((jumps + 2.0 * states) * _STEPS_PER_JUMP) + 1.0
+
+
+@subroutine
 def _short_step(shifted: _Shifted, shift: Lanes, step: Lanes, interval: _Interval, spare: _Interval) -> None:
     """Fill `interval` for one step, by Horner's rule on the shifted generator."""
     (A, collapse, start, live), (P, M, f), (P2, M2, f2) = shifted, interval, spare
@@ -132,7 +138,7 @@ def _short_step(shifted: _Shifted, shift: Lanes, step: Lanes, interval: _Interva
             P[i, j] = M[i, j] = spread(0.0)
         P[i, i] = live[i]
     growth = spread(1.0)  # The same series for exp(shift × step).
-    for term in range(_TERMS, 0, -1):  # An even count, so the answer ends in the first set of arrays.
+    for term in range(TERMS, 0, -1):  # An even count, so the answer ends in the first set of arrays.
         weight = step * (1 / term)
         for i in range(m):
             row, failing = spread(0.0), shift * f[i]

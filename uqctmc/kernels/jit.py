@@ -10,23 +10,40 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from llvmlite.binding import get_host_cpu_name
+from numba.core import caching, codegen, event
 from platformdirs import user_cache_path
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _CONFIG: Any = numba.config  # It makes its attributes at run time.
 
 
+class _ForgivingCache(caching.FunctionCache):
+    """numba's cache, except that a file which cannot be read or written costs only a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # Saving reads the index too.
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls: serial, free of the GIL, strict IEEE, cached on disk."""
-    folder = _cache_folder()
-    if folder is None:
-        return numba.njit(**_OPTIONS)(function)
-    previous, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    finally:
-        _CONFIG.CACHE_DIR = previous
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    if (folder := _cache_folder()) is not None:
+        previous, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
+        try:
+            compiled._cache = _ForgivingCache(function)
+        finally:
+            _CONFIG.CACHE_DIR = previous
+    return compiled
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
@@ -56,8 +73,11 @@ def _cache_folder() -> Path | None:
     """A writable folder of this user's, or None.
 
     numba notices an edit only in a kernel's own file, so the name holds a digest of every file of kernels.
+    It numbers its files without a lock, so machines that share a home could load each other's code. So the
+    digest also covers the processor and numba's version.
     """
-    digest = hashlib.sha256()
+    processor = _CONFIG.CPU_NAME, _CONFIG.CPU_FEATURES, get_host_cpu_name(), codegen.get_host_cpu_features()
+    digest = hashlib.sha256(repr((numba.__version__, processor)).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
         if path.parent.name == "kernels" or b"@kernel" in source or b"@subroutine" in source:

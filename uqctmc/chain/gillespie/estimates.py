@@ -71,6 +71,31 @@ class Share(NamedTuple):
         return Share(*lowest, error, paths), Share(*highest, error, paths)
 
 
+class Total(NamedTuple):
+    """Estimated totals of rewards, (reward, H)."""
+
+    value: Array
+    error: Array
+    paths: int
+    certain: NDArray[np.bool_]  # Whether it is 0 because the chain has no route to any reward.
+
+    @property
+    def relative_error(self) -> Array:
+        """As for a `Share`."""
+        with np.errstate(all="ignore"):
+            return np.fmin(np.maximum(self.error / self.value, self.paths**-0.5), 1)
+
+    def limits(self, z: float, tolerance: float) -> tuple[Array, Array]:
+        """As for a `Share`, on the scale of logarithms. Very few events set no limit."""
+        noise = self.relative_error
+        with np.errstate(all="ignore"):
+            width = z * self.error / self.value * (1 + 4 * noise) + _UNSEEN / self.paths
+            low, high = self.value * np.exp(-width), self.value * np.exp(width)
+        known = noise < _UNSEEN**-0.5
+        unknown = np.where(self.certain, 1e3 * NEGLIGIBLE, np.inf)
+        return np.where(known, low * (1 - tolerance), 0), np.where(known, high * (1 + tolerance), unknown)
+
+
 class Estimates(NamedTuple):
     states: Share  # (H, n)
     occupation: Share  # (H, n), given survival.
@@ -99,6 +124,7 @@ def tally(experiment: Experiment, paths: int, rng: np.random.Generator, points: 
     tallies = Tallies(
         paths // groups + (np.arange(groups) < paths % groups),
         np.zeros((groups, horizons, 3, n)),
+        np.zeros((groups, horizons, len(laws.on_jump))),
         np.zeros((3, BINS)),
         np.full((2, groups, points), np.nan),
     )
@@ -123,7 +149,7 @@ def whole_paths(experiment: Experiment, count: int, rng: np.random.Generator) ->
     trace = tally(experiment.plain(), count, rng, POINTS).trace
     last = np.isfinite(trace[0]).sum(axis=1) - 1
     state = trace[1, np.arange(count), last]
-    standing = (state < len(experiment.plan.initial) - 1) & (last < POINTS - 1)
+    standing = (state < experiment.laws.standing) & (last < POINTS - 1)
     trace[0, standing, last[standing] + 1] = experiment.plan.horizons[-1]
     trace[1, standing, last[standing] + 1] = state[standing]
     return trace
@@ -143,10 +169,10 @@ def ratio(top: Array, bottom: Array) -> tuple[Array, Array]:
 def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
     plan, sizes = experiment.plan, tallies.sizes[:, None, None].astype(float)
     paths = np.full((len(plan.horizons), 1), float(sizes.sum()))
-    mass = tallies.sums[:, :, MASS].copy()
-    mass[:, :, -1] = mass[:, :, -1].cumsum(axis=1)
+    m, mass = experiment.laws.standing, tallies.sums[:, :, MASS].copy()
+    mass[:, :, m:] = mass[:, :, m:].cumsum(axis=1)
     years = np.where(plan.horizons[:, None] > 0, tallies.sums[:, :, YEARS], mass)
-    years[:, :, -1] = 0
+    years[:, :, m:] = 0
 
     # A state that was possible but not seen gets the error that one more path would have made.
     k = np.searchsorted(plan.ends, plan.horizons)
@@ -154,13 +180,14 @@ def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
         np.where(plan.initial > 0, plan.ceiling[k, None], plan.weights[k]) * experiment.possible / paths
     )
     states = _shares(mass, sizes, one_path, paths)
+    merged = _shares(_merged_from(m, mass), sizes, _merged_from(m, one_path), paths)
 
-    survival, survival_error = ratio(mass[:, :, :-1].sum(axis=2, keepdims=True), sizes)
+    survival, survival_error = ratio(mass[:, :, :m].sum(axis=2, keepdims=True), sizes)
     with np.errstate(all="ignore"):
         survivors = np.nan_to_num(1 / ((survival_error / survival) ** 2 + 1 / paths))
         one_survivor = np.minimum(one_path / survival, 1)
         unmoved = np.nan_to_num(np.minimum(experiment.unmoved / experiment.survival[:, None], 1))
-    one_survivor[:, -1] = 0
+    one_survivor[:, m:] = 0
     # Survivors that never left a perilous starting state may be too few to meet, yet hold most of a share.
     # So their share counts as error, which fades as the number of them expected grows to a few dozen.
     oversampling = np.where(
@@ -173,17 +200,33 @@ def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
         others = missed.sum(axis=1, keepdims=True) - missed
         return share._replace(error=np.hypot(share.error, missed * share.complement + others * share.value))
 
-    damaged = given_survival(*map(_undamaged_and_damaged, (years, one_survivor, missed)))
+    damaged = given_survival(*(_merged_from(1, by_state) for by_state in (years, one_survivor, missed)))
     return Estimates(
         states,
         given_survival(years, one_survivor, missed),
-        Share(*(part[:, -1] for part in states)),
+        Share(*(part[:, -1] for part in merged)),
         Share(*(part[:, -1] for part in damaged)),
     )
 
 
-def _undamaged_and_damaged(by_state: Array) -> Array:
-    return np.stack([by_state[..., 0], by_state[..., 1:].sum(axis=-1)], axis=-1)
+def estimate_totals(experiment: Experiment, paths: int, rng: np.random.Generator) -> Total:
+    """Simulate the paths for an experiment's rewards. With no rewards there is no row."""
+    horizons = experiment.plan.horizons
+    if (rebuilt := experiment.for_rewards) is None:
+        nothing = np.zeros((0, len(horizons)))
+        return Total(nothing, nothing, paths, nothing > 0)
+    tallies, laws, plan = tally(rebuilt, paths, rng), rebuilt.laws, rebuilt.plan
+    value, error = ratio(tallies.totals.cumsum(axis=1), tallies.sizes[:, None, None].astype(float))
+    error = np.hypot(error, value / paths)  # Where all paths earn alike, one more might have earned nothing.
+    jumps = np.triu(plan.bounds.cumsum(axis=0)[np.searchsorted(plan.ends, horizons)]) > 0  # (H, n, n)
+    rises = laws.on_jump[:, None, :, 0] > laws.on_jump  # (reward, n, n)
+    earns = (laws.per_year[:, None, :, 0] > 0) | (jumps & rises[:, None]).any(axis=3)
+    return Total(value.T, error.T, paths, ~(earns & rebuilt.possible).any(axis=2) | (horizons == 0))
+
+
+def _merged_from(state: int, by_state: Array) -> Array:
+    """With this state and all later ones as one."""
+    return np.concatenate([by_state[..., :state], by_state[..., state:].sum(axis=-1, keepdims=True)], axis=-1)
 
 
 def _shares(parts: Array, whole: Array, unseen_error: Array, paths: Array) -> Share:

@@ -7,6 +7,9 @@ rate q w. Between slices of time the weights change, and a path is copied or dro
 weight stays the same. Weighted sums are therefore unbiased for any plan. With every weight 1, this is plain
 Gillespie.
 
+A stay in a state earns each reward at its expected rate, jumps included, taken at one random moment of the
+stay. So a rare, costly jump adds no noise.
+
 The jumps follow Gillespie (1977), Exact stochastic simulation of coupled chemical reactions. Rates that vary
 are thinned, as in Lewis and Shedler (1979), doi:10.1002/nav.3800260304. The branching is the splitting and
 Russian roulette of Kahn and Harris (1951), Estimation of particle transmission by random sampling.
@@ -19,6 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
+from uqctmc.chain.gillespie.laws import Laws, repair_duration
 from uqctmc.chain.schedule import Schedule, damage_rates, repair_finish, repair_speed
 from uqctmc.kernels.jit import kernel, subroutine
 
@@ -34,14 +38,6 @@ MASS, YEARS, MOMENTS = range(3)
 REPAIRS, DAMAGED_SQUARED = range(2)
 # The rows of the histograms.
 DAMAGED_TIMES, REPAIR_COUNTS, COLLAPSE_TIMES = range(3)
-
-
-class Laws(NamedTuple):
-    """One draw of a process."""
-
-    rates: Array  # (n, n, 1)
-    repair_target: NDArray[np.int64]  # (n,): where the state's timed repair leads, or −1.
-    stages: Array  # (n, stage, 2): the median (0 for no stage) and the dispersion (NaN if exponential).
 
 
 class Plan(NamedTuple):
@@ -61,7 +57,8 @@ class Tallies(NamedTuple):
     """Weighted sums over paths. Groups of paths are independent, so their scatter gives the errors."""
 
     sizes: NDArray[np.int64]  # (groups,)
-    sums: Array  # (groups, H, 3, n). The mass of collapse is that since the horizon before.
+    sums: Array  # (groups, H, 3, n). The mass of a failure state is that since the horizon before.
+    totals: Array  # (groups, H, reward), since the horizon before.
     histograms: Array  # (3, BINS), at the last horizon.
     trace: Array  # (2, groups or 0, points): the times and states of each group's one path.
 
@@ -89,9 +86,9 @@ def run_paths(
 
     With no schedule, numba leaves out the code that reads one, which halves the time to compile.
     """
-    rates, repair_target, stages = laws
+    rates, standing, repair_target, stages = laws.rates, laws.standing, laws.repair_target, laws.stages
     initial, initial_weights, ends, horizons, next_horizon, bounds, ceiling, weights = plan
-    sizes, sums, histograms, trace = tallies
+    sizes, sums, totals, histograms, trace = tallies
     n = len(initial)
     for group in range(groups[0], groups[1]):
         for _ in range(sizes[group]):
@@ -107,11 +104,11 @@ def run_paths(
                         if points < trace.shape[2]:
                             trace[0, group, points], trace[1, group, points] = time, state
                             points += 1
-                        if state == n - 1:
+                        if state >= standing:
                             break
                         deadline = math.inf
                         if repair_target[state] >= 0:
-                            duration = _duration(stages, state, rng)
+                            duration = repair_duration(stages, state, 0, rng)
                             deadline = time + duration
                             if schedule is not None:
                                 deadline = repair_finish(schedule, 0, time, duration)
@@ -123,6 +120,13 @@ def run_paths(
                             rate *= weight / weights[k, j]
                         scratch[n, j] = total = total + rate
                     wait, stop = rng.standard_exponential() / total, min(ends[k], deadline)
+                    if totals.shape[2]:
+                        stay = min(wait, stop - time)
+                        moment, now = time + stay * rng.random(), bounds[k, state]
+                        if schedule is not None:
+                            damage_rates(schedule, rates, 0, moment, scratch)
+                            now = scratch[state]
+                        _earn(laws, now, state, moment, weight * stay, totals[group, next_horizon[k]])
 
                     if time + wait < stop:
                         stack[top, _FIELDS + state] += wait
@@ -149,7 +153,7 @@ def run_paths(
                     state, deadline = target, math.nan
 
                 horizon, copies = next_horizon[k], 0
-                if state == n - 1:
+                if state >= standing:
                     sums[group, horizon, MASS, state] += weight
                     share = time / horizons[-1] if time > 0 else 0.0
                     histograms[COLLAPSE_TIMES, math.ceil(share * (BINS - 1))] += weight
@@ -158,7 +162,7 @@ def run_paths(
                     if k + 1 == len(ends):
                         histograms[DAMAGED_TIMES, _decade_bin(damaged / time)] += weight
                         histograms[REPAIR_COUNTS, min(int(stack[top, _REPAIRS]), BINS - 1)] += weight
-                if state < n - 1 and k + 1 < len(ends):
+                if state < standing and k + 1 < len(ends):
                     later = ceiling[k + 1]
                     for j in range(n):  # The weight is that of the rarest state entered, even after a repair.
                         if stack[top, _FIELDS + n + j]:
@@ -202,6 +206,8 @@ def _copy(stack: Array, top: int) -> int:
 
 @subroutine
 def _rate(rates: Array, schedule: Schedule, source: int, target: int, time: float, scratch: Array) -> float:
+    if source >= len(rates) - schedule.exempt:
+        return rates[source, target, 0]
     if target < source:
         return rates[source, target, 0] * repair_speed(schedule, 0, time)
     damage_rates(schedule, rates, 0, time, scratch)
@@ -209,15 +215,13 @@ def _rate(rates: Array, schedule: Schedule, source: int, target: int, time: floa
 
 
 @subroutine
-def _duration(stages: Array, state: int, rng: np.random.Generator) -> float:
-    duration = 0.0
-    for stage in range(stages.shape[1]):
-        median, dispersion = stages[state, stage, 0], stages[state, stage, 1]
-        if median > 0 and math.isnan(dispersion):
-            duration -= median * math.log(1 - rng.random()) / math.log(2)
-        elif median > 0:
-            duration += median * math.exp(dispersion * rng.standard_normal())
-    return duration
+def _earn(laws: Laws, rates: Array, state: int, time: float, exposure: float, totals: Array) -> None:
+    """Add to `totals` what `exposure` weighted years earn in `state`, at the `rates` (n,) of `time`."""
+    for k in range(len(totals)):
+        rate = laws.per_year[k, state, 0]
+        for j in range(state + 1, len(rates)):
+            rate += rates[j] * (laws.on_jump[k, j, 0] - laws.on_jump[k, state, 0])
+        totals[k] += exposure * rate * math.exp(-laws.discount_rate[k, 0] * time)
 
 
 @subroutine
@@ -226,7 +230,7 @@ def _count_survivor(
 ) -> float:
     """Add a path that stands at a horizon to the sums, and return the years that it has spent damaged."""
     damaged = 0.0
-    for j in range(sums.shape[3] - 1):
+    for j in range(sums.shape[3]):
         sums[group, horizon, YEARS, j] += weight * stack[top, _FIELDS + j]
         damaged += stack[top, _FIELDS + j] if j else 0.0
     sums[group, horizon, MASS, state] += weight

@@ -31,7 +31,7 @@ PATH_VARIABLES = {
 _ESTIMATED = {name: metric for name, metric in METRICS.items() if "horizon" in metric.dims} | {
     "repair_count": Output(("horizon",), "mean number of repairs, given survival")
 }
-del _ESTIMATED["beta_spectral"]
+del _ESTIMATED["beta_spectral"], _ESTIMATED["collapse_rate"]
 _VARIABLES = {
     **_ESTIMATED,
     **{

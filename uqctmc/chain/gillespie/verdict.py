@@ -8,17 +8,19 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from uqctmc.arrays import Array
-from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, Share, estimate, group_count, tally
+from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, Share, estimate, estimate_totals, group_count, tally
 from uqctmc.chain.gillespie.weighting import Experiment
 
 COMPARED = ("failure_probability", "damaged_fraction", "beta", "rho")
+# The rows of a comparison: F and R₀, the indices that restate them, and the total of each reward.
+SHARES, INDICES, TOTALS = slice(0, 2), slice(2, 4), slice(4, None)
 RESOLUTION = 0.1  # The relative standard error that 100 plain events give. Any more is too few to tell.
 _FALSE_ALARMS = 1e-4  # A tenth of what is promised, since the estimates are only nearly normal.
 _ROUNDING = 1e-12
 
 
 class Comparison(NamedTuple):
-    """For one draw. The arrays are (metric, horizon), with the metrics of COMPARED."""
+    """For one draw. The arrays are (metric, horizon), with the metrics of COMPARED and then the totals."""
 
     exact: Array
     simulated: Array
@@ -38,12 +40,19 @@ class Comparison(NamedTuple):
 
     @property
     def relative_error(self) -> Array:
-        """The relative differences in F and R₀, then their standard errors. NaN where events are too few."""
+        """The relative differences in F, R₀ and the totals, then their standard errors.
+
+        They are NaN where events are too few.
+        """
         with np.errstate(all="ignore"):
-            shares = np.abs([self.exact - self.simulated, self.standard_error])[:, :2] / self.simulated[:2]
-        return np.where(
-            (shares[1] <= RESOLUTION) & np.isin(self.outcome[:2], ["agrees", "disagrees"]), shares, np.nan
-        )
+            shares = np.abs([self.exact - self.simulated, self.standard_error]) / self.simulated
+        resolved = (shares[1] <= RESOLUTION) & np.isin(self.outcome, ["agrees", "disagrees"])
+        return np.delete(np.where(resolved, shares, np.nan), INDICES, axis=1)
+
+    def tally_of(self, *outcomes: str) -> int:
+        """How many comparisons have one of these outcomes. An index and its probability count as one."""
+        found = np.isin(self.outcome, outcomes)
+        return int((found[SHARES] | found[INDICES]).sum() + found[TOTALS].sum())
 
     def at_horizons(self, positions: NDArray[np.intp]) -> "Comparison":
         parts: list[Any] = [part[:, positions] if isinstance(part, np.ndarray) else part for part in self]
@@ -55,20 +64,22 @@ def compare(
 ) -> Comparison:
     """Simulate one of `draws` draws, which share the chance of a false alarm equally (Bonferroni).
 
-    `tolerance` is the relative error in F and R₀ that the solver is allowed.
+    `exact` has the rows of a Comparison. `tolerance` is the relative error in F, R₀ and the totals that the
+    solver is allowed.
     """
     _, _, failure, damaged = estimate(experiment, tally(experiment, paths, rng))
-    # β and ρ restate F and R₀, so each horizon makes two comparisons, and each has two tails.
-    tail = _FALSE_ALARMS / (4 * draws * exact.shape[1])
+    shares, totals = (failure, damaged), estimate_totals(experiment, paths, rng)
+    # β and ρ restate F and R₀, so they make no comparisons of their own. Each comparison has two tails.
+    tail = _FALSE_ALARMS / (2 * draws * (exact.size - exact[INDICES].size))
     z = -float(stdtrit(max(group_count(experiment, paths) - 1, 1), tail))
-    shares = (failure, damaged)
     lows, highs = zip(*(share.limits(z, tolerance) for share in shares), strict=True)
-    low = np.array([s.value * (1 - _ROUNDING) for s in lows] + [s.normal_index for s in highs])
-    high = np.array(
-        [np.minimum(s.value * (1 + _ROUNDING), 1) for s in highs] + [s.normal_index for s in lows]
-    )
+    least, most = totals.limits(z, tolerance)
+    low = np.array([*(s.value * (1 - _ROUNDING) for s in lows), *(s.normal_index for s in highs), *least])
+    capped = (np.minimum(s.value * (1 + _ROUNDING), 1) for s in highs)
+    high = np.array([*capped, *(s.normal_index for s in lows), *most])
 
-    noise = np.array([share.relative_error for share in shares] * 2)
+    noise = np.array([*[share.relative_error for share in shares] * 2, *totals.relative_error])
+    certain = np.array([*[share.certain for share in shares] * 2, *totals.certain])
     outside = (exact < low) | (exact > high)
     excused = outside & _may_miss_a_route(experiment, failure)
     noise[excused] = 1
@@ -76,7 +87,7 @@ def compare(
     outcome = np.select(
         [
             (outside & ~excused) | (np.isnan(exact) & resolved),
-            np.array([share.certain for share in shares] * 2) & (exact >= low) & (exact <= high),
+            certain & (exact >= low) & (exact <= high),
             resolved,
         ],
         ["disagrees", "impossible", "agrees"],
@@ -84,8 +95,8 @@ def compare(
     )
     return Comparison(
         exact,
-        np.array([s.value for s in shares] + [s.normal_index for s in shares]),
-        np.array([s.error for s in shares] + [s.index_error for s in shares]),
+        np.array([s.value for s in shares] + [s.normal_index for s in shares] + list(totals.value)),
+        np.array([s.error for s in shares] + [s.index_error for s in shares] + list(totals.error)),
         low,
         high,
         outcome,
@@ -109,9 +120,8 @@ def _may_miss_a_route(experiment: Experiment, failure: Share) -> NDArray[np.bool
     Timed repairs are not weighted. The forecast makes them exponential, and so often early. Where that
     doubles collapse or survival, a disagreement may be the fault of the paths.
     """
-    shortfall = (2 * failure.value < experiment.reached[:, -1]) | (
-        2 * failure.complement < experiment.survival
-    )
+    forecast = experiment.reached[:, experiment.laws.standing :].sum(axis=1)
+    shortfall = (2 * failure.value < forecast) | (2 * failure.complement < experiment.survival)
     return shortfall & (experiment.laws.repair_target >= 0).any()
 
 

@@ -35,7 +35,10 @@ class Mesh(NamedTuple):
 
 
 def coarsest_mesh(process: Process, stops: Array) -> Mesh:
-    """A segment up to each stop, and one more if there are aftershocks: in every draw, or in none."""
+    """A segment up to each stop, and one more for the mean time to collapse if there are aftershocks.
+
+    They must be in every draw, or in none.
+    """
     schedule, rates, draws = process.schedule, process.generator(), process.rates.shape[2]
     repair = np.tril(np.moveaxis(rates, -1, 0), -1).max(axis=(1, 2))
     times, speeds, years = np.append(0, stops), np.ones((len(stops) + 1, draws)), set()
@@ -62,7 +65,7 @@ def coarsest_mesh(process: Process, stops: Array) -> Mesh:
         near, typical = np.minimum(np.minimum(near, starting) + length, stopping), typical + length
         if end in years:
             near, typical, last_year = np.minimum(near, end - last_year), min(typical, end - last_year), end
-    if schedule is not None and aftershocks:
+    if schedule is not None and aftershocks and process.failures:
         end = np.maximum(_end_of_aftershocks(process, schedule, stops[-1]), 2 * stops[-1])
         segments.append((1 + int(2 * math.log1p(3e3 / typical)), end, near, _EVEN * end))
     return Mesh(*(np.array(column) for column in zip(*segments, strict=True)))

@@ -45,7 +45,7 @@ class Phases(NamedTuple):
 
 def expand(process: Process) -> Phases:
     """The phases that stand for the timed repairs of `process`."""
-    standing, draws = len(process.rates) - 1, process.rates.shape[2]
+    standing, draws = process.standing, process.rates.shape[2]
     repairs = {repair.source: repair for repair in process.timed_repairs}
     rows: list[tuple[Array, Array]] = []
     bounds, target, first = np.zeros((standing, 3), np.int64), np.arange(standing), 0

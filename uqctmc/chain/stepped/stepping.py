@@ -8,6 +8,9 @@ is the time that survivors spent in j; the cumulative hazard H = −ln S; and th
 So F = 1 − exp(−H) needs no subtraction, and S can underflow. Only ratios of p and m matter, so T is shifted
 by the present rate of collapse, which keeps steps long while S falls fast.
 
+Rewards follow a chain in which no state absorbs. Then p is the plain distribution, no mⱼ is carried, and each
+total grows at the rate exp(−rt) p·g, with the g of `totals`.
+
 The method is the diagonally implicit Runge–Kutta scheme ESDIRK5(4)7L[2]SA2 of Kennedy and Carpenter (2019),
 Diagonally implicit Runge–Kutta methods for stiff ODEs, Applied Numerical Mathematics 146. It is of order 5,
 L-stable and stiffly accurate, and its stages of order 2 keep a fast repair from costing many steps.
@@ -19,11 +22,12 @@ from typing import NamedTuple
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.chain.schedule import Schedule
+from uqctmc.chain.process import Process, Rewards
 from uqctmc.chain.stepped.implicit import System, empty_system, factorise_step, multiply, solve_step
 from uqctmc.chain.stepped.mesh import Mesh
 from uqctmc.chain.stepped.phases import Phases
 from uqctmc.chain.stepped.varying_rates import VaryingRates, set_rates, varying_rates
+from uqctmc.chain.totals import padded_rewards, reward_rate
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import kernel, subroutine
 from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, as_lanes, spread, where
@@ -65,6 +69,7 @@ class _Batch(NamedTuple):
     rates: Array
     phases: Phases
     mesh: Mesh
+    rewards: Rewards
     varies: bool  # Whether there is a schedule.
 
 
@@ -77,32 +82,41 @@ class _Workspace(NamedTuple):
     share: Blocks  # (state,): p by state, at the start of the step.
     sums: Blocks  # (state,): scratch.
     rises: Blocks  # (stage,): what each stage adds to H.
+    present: Blocks  # (state,), or empty with no rewards: the present stage's own p, by state.
+    totals: Blocks  # (reward,)
 
 
-def march(
-    rates: Array, phases: Phases, schedule: Schedule | None, initial: Array, mesh: Mesh
-) -> tuple[Array, Array]:
+class Marched(NamedTuple):
+    """What is found at each segment's end. It is NaN where the steps were far too long."""
+
+    survivors: Array  # (segment, quantity, N): p by state, any years spent in each state, and H.
+    totals: Array  # (segment, reward, N)
+    life: Array  # (N,): the mean time to collapse, if the rates stay as they are at the last.
+
+
+def march(process: Process, phases: Phases, initial: Array, mesh: Mesh) -> Marched:
     """Step from `initial` (standing state,), which sums to 1. N must be a multiple of WIDTH.
 
-    Returns (segment, quantity, N) at each segment's end, and the mean time to collapse if the rates stay as
-    they are at the last. The quantities are p by state, the years spent in each state, and H. They are NaN
-    where the steps were far too long.
+    The process has one failure state and no rewards, or it is rebuilt.
     """
-    m, count, draws = len(rates) - 1, len(phases.rate), rates.shape[2]
-    result, life = lanes.empty(len(mesh.steps), 2 * m + 1, draws), lanes.empty(draws)
-    shapes = (m + 1, count), (_STAGES, m + 1, count), (2, count), (m,), (m,), (_STAGES,)
+    m, count, (n, _, draws) = process.standing, len(phases.rate), process.rates.shape
+    rewards, rows = padded_rewards(process), 1 + m * process.failures
+    K, ends = len(rewards.on_jump), len(mesh.steps)
+    found = Marched(lanes.empty(ends, m + rows, draws), lanes.empty(ends, K, draws), lanes.empty(draws))
+    shapes = (rows, count), (_STAGES, rows, count), (2, count), (m,), (m,), (_STAGES,), (m if K else 0,), (K,)
     work = _Workspace(*(lanes.empty(*shape[:-1], shape[-1] * WIDTH) for shape in shapes))
-    batch = _Batch(rates, phases, mesh, schedule is not None)
-    varying = varying_rates(schedule, m + 1, mesh.end[:, 0])
-    _march(batch, varying, initial, (empty_system(phases), work), (result, life))
-    return result, life
+    batch = _Batch(process.rates, phases, mesh, rewards, process.schedule is not None)
+    varying = varying_rates(process.schedule, n, mesh.end[:, 0])
+    _march(batch, varying, initial, (empty_system(phases), work), found)
+    return found
 
 
 @kernel
 def _march(
-    batch: _Batch, varying: VaryingRates, initial: Array, room: tuple[System, _Workspace], out: tuple
+    batch: _Batch, varying: VaryingRates, initial: Array, room: tuple[System, _Workspace], found: Marched
 ) -> None:
-    (rates, phases, mesh, varies), (system, work), (result, life) = as_lanes((batch, room, out))
+    rates, phases, mesh, rewards, varies = as_lanes(batch)
+    (system, work), (survivors, totals, life) = as_lanes((room, found))
     m = len(initial)
     for block in range(rates.shape[2]):
         _load(rates, phases, block, initial, system, work)
@@ -117,8 +131,8 @@ def _march(
                 later = end if step == steps else start + (growth - 1.0) * near * far / (far + growth * near)
                 h, reached = (later - time) * _TABLEAU.gamma, hazard
                 for stage in range(_STAGES):
+                    now = time + _TABLEAU.c[stage] * (later - time)
                     if varies and (stage or segment + step == 1):
-                        now = time + _TABLEAU.c[stage] * (later - time)
                         along = (now - start) / length
                         speed = set_rates(varying, rates, block, segment, now, along, system.jumps)
                     work.rises[stage] = h * _stage(system, work, stage, h, speed, varies)
@@ -126,10 +140,17 @@ def _march(
                     for earlier in range(stage + 1):
                         reached += _TABLEAU.a[stage, earlier] * work.rises[earlier]
                     lived += h * _TABLEAU.a[-1, stage] * exp(-reached)
+                    for k in range(len(work.totals)):
+                        earning = _earning(rewards, k, block, system.jumps, work.present, now)
+                        work.totals[k] += h * _TABLEAU.a[-1, stage] * earning
                 time, hazard = later, reached
             for i in range(m):
-                result[segment, i, block], result[segment, m + i, block] = work.share[i], _sum(work.y[i + 1])
-            result[segment, 2 * m, block] = hazard
+                survivors[segment, i, block] = work.share[i]
+            for v in range(1, len(work.y)):
+                survivors[segment, m + v - 1, block] = _sum(work.y[v])
+            survivors[segment, -1, block] = hazard
+            for k in range(len(work.totals)):
+                totals[segment, k, block] = work.totals[k]
 
         factorise_step(system, spread(_FOREVER), speed, spread(0.0))
         solve_step(system, spread(_FOREVER), work.y[0], work.sums)
@@ -148,23 +169,27 @@ def _load(
         for k in range(bounds[i, 0], bounds[i, 2]):
             system.rate[k], system.entry[k] = phases.rate[k, block], phases.entry[k, block]
             work.y[0, k] = phases.entry[k, block] * (initial[i] if k < bounds[i, 1] else 0.0)
-            for v in range(1, m + 1):
+            for v in range(1, len(work.y)):
                 work.y[v, k] = spread(0.0)
         for j in range(m + 1):
-            system.jumps[i, j] = rates[i, j, block]
+            system.jumps[i, j] = rates[i, j, block] if j < len(rates) else spread(0.0)
+    for k in range(len(work.totals)):
+        work.totals[k] = spread(0.0)
 
 
 @subroutine
 def _stage(system: System, work: _Workspace, stage: int, h: Lanes, speed: Lanes, varies: bool) -> Lanes:
     """Take one stage of a step, and return H′ there. The last stage updates `work.y` and `work.share`."""
-    (y, increments, value, share, sums, _), bounds = work, system.bounds
+    (y, increments, value, share, sums, _, present, _), bounds = work, system.bounds
     shift, last = _collapse_rate(share, system.jumps), stage == _STAGES - 1
     if stage == 0:
         for v in range(len(y)):
             multiply(system, h, speed, shift, y[v], increments[0, v])
-        for i in range(len(share)):
+        for i in range(len(y) - 1):
             for k in range(bounds[i, 0], bounds[i, 2]):
                 increments[0, i + 1, k] += h * y[0, k]
+        for i in range(len(present)):
+            present[i] = share[i]
         return shift
     scale = factorise_step(system, h, speed, shift) if varies or stage == 1 else spread(0.0)
     collapse = shift
@@ -184,6 +209,8 @@ def _stage(system: System, work: _Workspace, stage: int, h: Lanes, speed: Lanes,
             standing = _sum(totals)
             scale += where(standing > 0.0, 1.0 / standing, math.nan)
             collapse = scale * _collapse_rate(totals, system.jumps)
+            for i in range(len(present)):
+                present[i] = totals[i] * scale
             for i in range(len(share) if last else 0):
                 share[i] = totals[i] * scale
         if last:
@@ -193,6 +220,15 @@ def _stage(system: System, work: _Workspace, stage: int, h: Lanes, speed: Lanes,
             for k in range(len(x)):
                 increments[stage, v, k] = x[k] - increments[stage, v, k]
     return collapse
+
+
+@subroutine
+def _earning(rewards: Rewards, k: int, block: int, jumps: Blocks, present: Blocks, time: Lanes) -> Lanes:
+    """The discounted rate at which reward k's total grows."""
+    rate = spread(0.0)
+    for i in range(len(present)):
+        rate += present[i] * reward_rate(rewards, k, block, jumps, i)
+    return rate * exp(-rewards.discount_rate[k, block] * time)
 
 
 @subroutine

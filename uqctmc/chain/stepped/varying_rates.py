@@ -38,12 +38,12 @@ def set_rates(
     hazard, speed = _between(factors, 0, block, along), _between(factors, 2, block, along)
     if any_lane(omori[0, block] > 0.0):
         hazard *= 1.0 + omori[0, block] * exp(-omori[2, block] * log(1.0 + time / omori[1, block]))
-    for i in range(n - 1):
+    for i in range(n - schedule.exempt):
         for j in range(n):
             jumps[i, j] = rates[i, j, block] * (hazard if j > i else speed)
     if len(schedule.table):
         x, nodes = _gather(schedule, block, _between(factors, 1, block, along), space), as_lanes(space)
-        for i in range(n - 1):
+        for i in range(n - schedule.exempt):
             worse = spread(0.0)
             for j in range(n - 1, i, -1):
                 exceedance = maximum(_interpolate(nodes[i, j], x), worse)
