@@ -158,6 +158,15 @@ def test_hazard_branches(tmp_path, count):
     assert "surrogate" not in result.attrs["warnings"]
 
 
+@pytest.mark.parametrize(("count", "boundary"), [(12, 50), (10, 80)])
+def test_a_boundary_belongs_to_the_milder_branch(tmp_path, count, boundary):
+    study = branches(tmp_path, [1 / count] * count)
+    around = {"hazard": [boundary - 1, boundary, boundary + 1e-8]}
+    for found in evaluate(study, around), evaluate_surrogate(run(study), around):
+        below, on, above = found["beta"].values[:, 0]
+        assert below == pytest.approx(on, rel=1e-12) != above
+
+
 def test_a_choice_is_exact_at_its_values_and_unknown_between_them():
     choice = {"dist": "choice", "values": [10, 30, 2000], "weights": [0.6, 0.3, 0.1]}
     study = frame(inputs=frame_keys()["inputs"] | {"days": choice}, surrogate={})

@@ -117,7 +117,15 @@ def test_bad_objects(source, message):
 
 @pytest.mark.parametrize(
     "source",
-    [stats.gamma(2), stats.triang(0.3), stats.t(8), stats.poisson(3), stats.geom(1e-3), stats.beta(0.5, 0.5)],
+    [
+        stats.gamma(2),
+        stats.triang(0.3),
+        stats.rv_histogram(np.histogram([10, 20, 20, 90], 8)),
+        stats.t(8),
+        stats.poisson(3),
+        stats.geom(1e-3),
+        stats.beta(0.5, 0.5),
+    ],
 )
 def test_the_coefficients_give_the_indices_of_a_sum(source):
     space = InputSpace("ab", {"a": External(source), "b": External(stats.uniform(0, 1))}, {}, [])

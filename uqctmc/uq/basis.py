@@ -7,7 +7,7 @@
     correlated inputs              their normal scores, made independent; Hermite
     choice                         the value          built for the law, and complete on its values
     many levels                    the level          the principal components of their effects
-    a table of quantiles           its normal score   Hermite
+    any other law                  its normal score   Hermite; or its logarithm, if that is bounded
     a column of rows               its value or log   built for the column; not orthogonal to other columns
 
 chaospy gives the Hermite and Legendre recurrences. A truncated law gets polynomials of its own.
@@ -170,8 +170,7 @@ def checked_correlation(space: InputSpace) -> Array:
     """The correlation matrix of the uncertain inputs, if their normal scores can be had from their values."""
     kept = [space.axis(name) for name in space.uncertain]
     matrix = space.correlation[np.ix_(kept, kept)]
-    in_rows = [isinstance(law, Column) for law in space.uncertain.values()]
-    matrix[in_rows], matrix[:, in_rows] = np.eye(len(kept))[in_rows], np.eye(len(kept))[:, in_rows]
+    matrix[np.equal.outer(kept, kept) & ~np.eye(len(kept), dtype=bool)] = 0  # The columns of one block.
     for row, (name, law) in zip(matrix, space.uncertain.items(), strict=True):
         if law.has_atoms and np.count_nonzero(row) > 1:
             raise InputError(
@@ -214,6 +213,8 @@ def _usual_axis(given: Distribution) -> Axis:
         return _column_axis(given)
     law: Portable = given.portable
     if isinstance(law, Quantiles):
+        if law.low > 0 and law.high < math.inf:  # A histogram's gaps would be jumps in the normal score.
+            return _discretised(Axis("log", ""), given)
         return _discretised(Axis("score", ""), law) if law.has_atoms else _classical("score", "Hermite")
     if isinstance(law, Choice):
         weights, x = np.array(law.weights), np.array(law.values) / (max(map(abs, law.support)) or 1)
@@ -266,10 +267,10 @@ def _recurrence(family: str) -> tuple[list[float], list[float]]:
     return alpha[:-1].tolist(), np.sqrt(beta[1:]).tolist()
 
 
-def _discretised(axis: Axis, law: Continuous | Quantiles) -> Axis:
+def _discretised(axis: Axis, law: Distribution) -> Axis:
     """The axis with polynomials for its coordinate's law, from a trapezoid rule in the normal score."""
     scores = np.linspace(-7.5, 7.5, 3001)
-    x = axis.coordinate(law.ppf(special.ndtr(scores)), law)
+    x = axis.coordinate(law.ppf(special.ndtr(scores)), law.portable)
     weights = np.exp(-(scores**2) / 2)[np.isfinite(x)]
     x, weights = x[np.isfinite(x)], weights / weights.sum()
     centre = float(weights @ x)
