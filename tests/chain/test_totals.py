@@ -158,6 +158,15 @@ def test_an_error_of_three_per_cent_is_found_in_the_total_that_has_it(scale, fac
     assert (found.tally_of("disagrees"), found.tally_of("agrees")) == (2, 6)
 
 
+@pytest.mark.parametrize(("rate", "outcome"), [(1e3, "agrees"), (1e9, "unresolved")])
+def test_endless_rebuilding_gets_fewer_paths(rate, outcome):
+    process = frame()
+    process.rates[0, 2] = process.rewards.rebuild_rate[:] = rate
+    experiment, answers = prepare(process, HORIZONS, UNDAMAGED), solved(process, HORIZONS, UNDAMAGED)
+    found = compare(experiment, answers, 4000, np.random.default_rng(0), 0, 1)
+    assert (found.outcome[TOTALS][0] == outcome).all()
+
+
 def test_a_total_with_no_route_must_be_zero():
     process, horizons = frame([0.0]), np.array([0, 50.0])
     experiment, answers = prepare(process, horizons, UNDAMAGED), solved(process, horizons, UNDAMAGED)

@@ -14,6 +14,7 @@ from uqctmc.errors import InputError
 JUMP_LIMIT = 1e10
 WHOLE_PATHS, POINTS = 20, 200
 _STEPS_PER_CALL = 2e7  # Ctrl-C is heard between calls of the kernel.
+_WORK_FOR_REWARDS = 8  # Their paths may take this many times the steps of the others.
 _UNSEEN = 30  # An event expected this many times is never missed.
 
 
@@ -210,12 +211,15 @@ def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
 
 
 def estimate_totals(experiment: Experiment, paths: int, rng: np.random.Generator) -> Total:
-    """Simulate the paths for an experiment's rewards. With no rewards there is no row."""
+    """Simulate an experiment's rewards on `paths` paths, or on fewer if those are very long."""
     horizons = experiment.plan.horizons
-    if (rebuilt := experiment.for_rewards) is None:
-        nothing = np.zeros((0, len(horizons)))
-        return Total(nothing, nothing, paths, nothing > 0)
-    tallies, laws, plan = tally(rebuilt, paths, rng), rebuilt.laws, rebuilt.plan
+    rebuilt = experiment.for_rewards or experiment
+    steps = np.clip(_WORK_FOR_REWARDS * paths * experiment.steps, _STEPS_PER_CALL, JUMP_LIMIT)
+    paths, laws, plan = min(paths, int(steps / rebuilt.steps)), rebuilt.laws, rebuilt.plan
+    if not (paths and len(laws.on_jump)):
+        unknown = np.full((len(laws.on_jump), len(horizons)), np.nan)
+        return Total(unknown, unknown, 1, np.zeros(unknown.shape, bool))
+    tallies = tally(rebuilt, paths, rng)
     value, error = ratio(tallies.totals.cumsum(axis=1), tallies.sizes[:, None, None].astype(float))
     error = np.hypot(error, value / paths)  # Where all paths earn alike, one more might have earned nothing.
     jumps = np.triu(plan.bounds.cumsum(axis=0)[np.searchsorted(plan.ends, horizons)]) > 0  # (H, n, n)

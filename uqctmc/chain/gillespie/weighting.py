@@ -39,7 +39,7 @@ class Experiment(NamedTuple):
     survival: Array  # (H,): the forecast.
     unmoved: Array  # (H, n): the forecast probability of having stayed in each state since time 0.
     follows_survivors: bool  # False if they are too rare at the last horizon to be copied all the way.
-    for_rewards: "Experiment | None" = None  # That of the rebuilt process. `steps` includes its steps.
+    for_rewards: "Experiment | None" = None  # That of the rebuilt process.
 
     @property
     def possible(self) -> NDArray[np.bool_]:
@@ -76,8 +76,7 @@ def prepare(process: Process, horizons: Array, initial: Array) -> Experiment:
     experiment = _prepare(replace(process, rewards=None), horizons, initial)
     if not len(process.earnings.on_jump):
         return experiment
-    for_rewards = _prepare(process.rebuilt(), horizons, initial)
-    return experiment._replace(steps=experiment.steps + for_rewards.steps, for_rewards=for_rewards)
+    return experiment._replace(for_rewards=_prepare(process.rebuilt(), horizons, initial))
 
 
 def _prepare(process: Process, horizons: Array, initial: Array) -> Experiment:
