@@ -80,12 +80,17 @@ def test_undefined_draws_are_counted_and_explained():
     values, summary = result["beta_spectral"].values, result["summary"]["beta_spectral"].squeeze()
     assert 0 < summary.sel(statistic="undefined_count") == np.isnan(values).sum() < 256
     assert summary.sel(statistic="mean").item() == pytest.approx(np.nanmean(values), rel=1e-13)
-    assert "beta_spectral is NaN" in result.attrs["warnings"]
+    assert "beta_spectral is NaN" in result.attrs["notes"]
+    assert "spectral" not in result.attrs["warnings"]
 
 
 def test_a_predictive_index_survives_underflow():
-    result = run(Study(states=STATES, horizons=[50], rate=[step(0, 2, per_year=30)]))
-    assert result["summary"]["beta_predictive"].item() == pytest.approx(result["beta"].item(), rel=1e-12)
+    inputs = {"rate": {"dist": "uniform", "low": 30, "high": 31}}
+    result = run(Study(states=STATES, horizons=[50], inputs=inputs, rate=[step(0, 2, per_year="rate")]))
+    log_survival = -1500 + np.log(-np.expm1(-50) / 50)
+    assert stats.norm.logcdf(result["summary"]["beta_predictive"].item()) == pytest.approx(
+        log_survival, abs=0.01
+    )
 
 
 def test_a_study_with_no_input_is_solved_once(tmp_path):

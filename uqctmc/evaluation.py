@@ -11,7 +11,7 @@ from uqctmc.engine.layout import Layout
 from uqctmc.engine.limits import check_memory, keep_freed_memory
 from uqctmc.engine.points import given_inputs
 from uqctmc.errors import located
-from uqctmc.models.base import TRIALS, Diagnostic, Model
+from uqctmc.models.base import TRIALS, Diagnostic, Model, as_attrs
 from uqctmc.study import Study, as_study
 
 
@@ -63,11 +63,11 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
             outputs = {name: layout.view(table[case], name) for name in model.outputs}
             return [*model.diagnose(trials), *model.explain(trials, outputs)]
 
-        warnings = [*plan.warnings, *(entry.text for entry in (cases.diagnostics(diagnose) if draws else []))]
+        diagnostics = [*plan.diagnostics, *(cases.diagnostics(diagnose) if draws else [])]
     variables = {}
     for name, variable in layout.variables.items():
         data = np.moveaxis(layout.view(table, name), -1, 1)
         shape = (*cases.sizes.values(), *batch.shape, *layout.shapes[name])
         variables[name] = ((*cases.sizes, *batch.dims, *variable.dims), data.reshape(shape), variable.attrs)
     coords: dict[Any, Any] = {**cases.coords, **batch.coords, **layout.coords}
-    return xr.Dataset(variables, coords, {"warnings": "\n".join(warnings)})
+    return xr.Dataset(variables, coords, as_attrs(diagnostics))

@@ -18,6 +18,7 @@ from uqctmc.engine.result import ResultWriter, in_memory, load_result, provenanc
 from uqctmc.engine.spreadsheet import summary_csv
 from uqctmc.engine.workers import ClusterLost, Observer, Workers, start_workers
 from uqctmc.errors import as_path, located
+from uqctmc.models.base import Diagnostic
 from uqctmc.study import Study, as_study
 
 
@@ -45,7 +46,7 @@ def run(
     -------
     DataTree
         The draws at the root, with a group for the summary and for each analysis. Read its attribute
-        `warnings`.
+        `warnings`; `notes` has what is expected.
 
     Examples
     --------
@@ -65,21 +66,21 @@ def execute(
     when_saved: Callable[[xr.DataTree], None] = lambda _: None,
 ) -> xr.DataTree:
     """`when_saved` is called while the output folder is still held, and its chunks still kept."""
-    warnings = preflight(plan)
+    diagnostics = preflight(plan)
     with start_workers(jobs, scheduler, observer) as workers:
         if out is None:
             memory = MemoryDraws(plan.cases, plan.design)
             with located(plan.place):
                 check_memory(memory.nbytes, "Give `out`, a folder to stream it to, or lower [sampling] `n`.")
                 memory.solve(workers)
-            return in_memory(memory, *_analyse(plan, memory, workers, warnings))
+            return in_memory(memory, *_analyse(plan, memory, workers, diagnostics))
         folder = Folder.of(plan, as_path(out))
         disk = DiskDraws(plan.cases, plan.design, folder.work)
         with folder.claimed(disk.nbytes):
             with closing(ResultWriter(folder.work / RESULT, disk)) as writer:
                 with located(plan.place):
                     disk.solve(workers, writer.write)
-                groups, attrs = _analyse(plan, disk, workers, warnings)
+                groups, attrs = _analyse(plan, disk, workers, diagnostics)
                 writer.finish(groups, attrs)
             (folder.work / SUMMARY).write_bytes(summary_csv(groups["summary"]))
             folder.publish()
@@ -89,9 +90,9 @@ def execute(
 
 
 def _analyse(
-    plan: Plan, draws: Draws, workers: Workers, warnings: list[str]
+    plan: Plan, draws: Draws, workers: Workers, diagnostics: list[Diagnostic]
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-    context = Context(plan, draws, workers, warnings)
+    context = Context(plan, draws, workers, diagnostics)
     groups = {"summary": summarise(context)}
     for name, analysis in ANALYSES.items():
         if analysis.table and analysis.table not in plan.analyses:
@@ -104,4 +105,4 @@ def _analyse(
         except Exception as error:  # Whatever went wrong, the draws are worth saving.
             cause = f"{type(error).__name__}: {error}"
             context.warn(f"The {analysis.table or name} analysis FAILED, and the result lacks it: {cause}")
-    return groups, provenance(plan, warnings)
+    return groups, provenance(plan, diagnostics)

@@ -17,6 +17,7 @@ from uqctmc.engine.plan import Plan
 from uqctmc.errors import InputError, as_path, located
 from uqctmc.formats.text import encoding_warnings
 from uqctmc.formats.toml import read_toml
+from uqctmc.models.base import Diagnostic, as_attrs
 from uqctmc.uq.external import External
 
 
@@ -34,6 +35,8 @@ class Study:
     horizons : list of float
         Times in years.
     title : str, optional
+    failure : list of str, optional
+        The last states, which all count as collapse. By default, the last alone.
     initial : str or list of float, optional
         The state at time 0, or a probability for each. By default, the first.
     inputs : dict, optional
@@ -56,7 +59,7 @@ class Study:
     scenarios : dict, optional
         For each name, the inputs that it changes.
     targets : dict, optional
-        The least acceptable `beta` and `rho`.
+        The least acceptable `beta` and `rho`, and the greatest `collapse_rate`.
     sampling : dict, optional
         `n`, `seed` and `design`.
     validation, sensitivity, surrogate : dict, optional
@@ -99,7 +102,10 @@ class Study:
             text=self.text,
             checksums=reading.checksums,
             description=describe_study(spec, cases, reading, analyses),
-            warnings=list(dict.fromkeys(warnings)),
+            diagnostics=[
+                *map(Diagnostic, warnings),
+                *(Diagnostic(text, expected=True) for text in reading.notes),
+            ],
         )
 
     def replace(self, **changes: Any) -> "Study":
@@ -149,7 +155,8 @@ class Study:
                 for row in [header, *rows]
             )
             parts.append(f"<h4>{escape(title)}</h4><table><tr>{'</tr><tr>'.join(cells)}</tr></table>")
-        parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in preflight(self.plan)]
+        for name, lines in as_attrs(preflight(self.plan)).items():
+            parts += [f"<p><b>{name[:-1].title()}:</b> {escape(line)}</p>" for line in lines.splitlines()]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 

@@ -1,11 +1,16 @@
 """Each model speaks for itself."""
 
+import re
 from itertools import permutations
 
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+from scipy.special import ndtri
 
 from tests.frames import frame, step
-from uqctmc import evaluate, run
+from uqctmc import InputError, evaluate, load_study, run
+from uqctmc.cli import main
 
 
 def warnings(study):
@@ -31,3 +36,155 @@ def test_no_warning_depends_on_the_order_of_the_scenarios(short_curve):
     assert len(found) == 1
     for text in found.pop():
         assert text.count("kinks") == text.count("upper end") == text.count("curves cross") == 1
+
+
+def nrml(path, low="0.06", more=""):
+    path.write_text(
+        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"><fragilityModel id="toy">'
+        '<limitStates>one two</limitStates><fragilityFunction format="continuous" id="T" shape="logncdf">'
+        f'<imls imt="PGA" minIML="{low}" maxIML="3" {more}/><params ls="one" mean="0.25" stddev="0.15"/>'
+        '<params ls="two" mean="1.1" stddev="0.7"/></fragilityFunction></fragilityModel></nrml>'
+    )
+    return [{"file": path}]
+
+
+@pytest.fixture
+def from_file(tmp_path):
+    (tmp_path / "fragility.csv").write_text("from,to,median,dispersion\n0,1,0.3,0.4\n0,2,1,0.4\n")
+    return {"file": tmp_path / "fragility.csv", "median_factor": "capacity"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "pattern"),
+    [
+        (
+            {"fragility": [step(0, 1, median=0.3, dispersion=0.4), step(1, 2, median=1, dispersion=0.4)]},
+            "from 'undamaged' to 'collapsed'",
+        ),
+        ({"hazard": {"k0": 5e-5, "k1": -3, "k2": 0.2}}, "`k1` = -3, the hazard curve is flat"),
+        ({"timeline": {"years": [0, 50], "capacity": [100, 80]}}, "`capacity` is 80 .* 0.8"),
+        ({"repair": []}, r"No \[\[repair\]\] leads out of 'damaged'"),
+    ],
+)
+def test_a_likely_slip_is_named(changes, pattern):
+    for text in warnings(frame(**changes)):
+        assert re.search(pattern, text)
+
+
+def test_a_negative_k1_is_fine_where_the_unit_explains_it():
+    curves = [step(0, j, median=median, dispersion=0.4, unit="g") for j, median in ((1, 0.3), (2, 1))]
+    assert (
+        "k1"
+        not in evaluate(
+            frame(hazard={"k0": 0.3, "k1": -0.5, "k2": 0.25, "unit": "cm/s2"}, fragility=curves)
+        ).warnings
+    )
+
+
+def test_a_residual_capacity_makes_borrowing_a_note_and_a_per_cent_a_warning(from_file):
+    assert "borrowed" in evaluate(frame(fragility=[from_file])).warnings
+    meant = evaluate(frame(fragility=[from_file | {"residual_capacity": [1, 0.75]}]))
+    assert (meant.warnings, "borrowed" in meant.notes) == ("", True)
+    slip = evaluate(frame(fragility=[from_file | {"residual_capacity": [1, 75]}]))
+    assert re.search("`residual_capacity` is 75 .* 75% would be 0.75", slip.warnings)
+
+
+def test_each_state_has_its_own_residual_capacity(tmp_path):
+    (tmp_path / "set.csv").write_text("from,to,median,dispersion\n0,1,0.2,0.4\n0,2,0.5,0.4\n0,3,1,0.4\n")
+    fragility = [{"file": tmp_path / "set.csv", "residual_capacity": [1, 0.9, 0.6]}]
+    rate = evaluate(frame(states=list("abcd"), fragility=fragility, repair=[])).rate.sel(to_state="d")[:3]
+    assert_allclose(rate, 1e-4 * np.array([1, 0.9, 0.6]) ** -2.5 * np.exp(0.5), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("timeline", "overstated"),
+    [
+        (None, False),
+        ({"years": [0], "capacity": [8]}, True),
+        ({"years": [0, 1, 50], "capacity": [8, 8, 1]}, True),  # At the short horizon.
+        ({"years": [49, 50], "capacity": [1, 8]}, False),  # Too late to matter.
+        ({"years": [50, 51], "capacity": [1, 8]}, False),
+    ],
+)
+def test_the_end_of_the_hazard_curve_is_tried_at_the_timelines_capacities(tmp_path, timeline, overstated):
+    (tmp_path / "long.csv").write_text("im,rate\n0.01,10\n1,1e-4\n8,5.5e-7\n")
+    for text in warnings(frame(hazard={"file": tmp_path / "long.csv"}, timeline=timeline)):
+        assert ("β is likely too high" in text) == overstated
+
+
+def test_only_a_typical_draw_makes_the_end_of_the_curve_serious(tmp_path):
+    (tmp_path / "long.csv").write_text("im,rate\n0.01,10\n1,1e-4\n8,5.5e-7\n")
+    text = evaluate(frame(hazard={"file": tmp_path / "long.csv"}), {"capacity": [1, 1, 1, 8]}).warnings
+    assert text.startswith("The upper end")
+
+
+def test_extrapolation_is_advised_only_where_it_is_safe(short_curve, tmp_path):
+    clamped = frame(hazard=short_curve, fragility=nrml(tmp_path / "clamped.xml"))
+    text = evaluate(clamped).warnings
+    assert "upper end" in text
+    assert "`minIML` holds" in text
+    assert "extrapolate" not in text
+    with pytest.raises(InputError, match="minIML"):
+        evaluate(clamped.replace(hazard={"extrapolate": True}))
+
+    limited = clamped.replace(fragility=nrml(tmp_path / "limited.xml", more='noDamageLimit="0.06"'))
+    assert "set `extrapolate = true`" in evaluate(limited).warnings
+    assert evaluate(limited.replace(hazard={"extrapolate": True})).beta[-1] > 1
+
+
+@pytest.mark.parametrize(("mean", "attribute"), [(1.05, "notes"), (1.5, "warnings")])
+def test_a_band_is_set_against_the_mean_curve_beside_it(tmp_path, mean, attribute):
+    # A lognormal band of dispersion 0.5 has a mean of exp(0.125) times its median.
+    factors = np.exp([-0.5 * ndtri(0.95), 0, 0.5 * ndtri(0.95), 0.125]) * [1, 1, 1, mean]
+    rows = [",".join(map(str, [im, *(1e-4 * im**-2.5 * factors)])) for im in (0.01, 0.1, 1, 30)]
+    (tmp_path / "band.csv").write_text("\n".join(["im,p5,p50,p95,mean", *rows]))
+    found = evaluate(frame(hazard={"file": tmp_path / "band.csv"})).attrs
+    assert f"{1 - 1 / mean:.1%} below" in found.pop(attribute)
+    assert "mean curve" not in "".join(found.values())
+
+
+def test_default_weights_that_miss_the_mean_curve_are_warned_of(tmp_path):
+    head = "#,,,,\"kind='{}', investigation_time=1.0, imt='PGA'\"\nlon,lat,depth,poe-0.01,poe-1,poe-30\n"
+    for kind, factor in {"mean": 2, "rlz-000": 1, "rlz-001": 3}.items():
+        rates = factor * np.array([0.01, 1e-4, 1e-8])
+        (tmp_path / f"{kind}.csv").write_text(
+            head.format(kind) + "1,1,0," + ",".join(map(str, -np.expm1(-rates)))
+        )
+    study = frame(hazard={"file": tmp_path / "*.csv", "weights": [0.5, 0.5]})
+    assert "0.0%" in evaluate(study).notes
+    assert re.search("30.0% below.*default", evaluate(study.replace(hazard={"weights": [0.8, 0.2]})).warnings)
+
+
+def test_the_wellington_band_is_a_little_short_of_its_mean(shared):
+    found = evaluate(load_study(shared / "reference/wellington.toml"))
+    assert re.search(r"[45]\.\d% below", found.notes)
+    assert "mean curve" not in found.warnings
+
+
+def test_a_two_state_study_has_notes_and_no_warning():
+    keys = {
+        "states": ["undamaged", "collapsed"],
+        "repair": [],
+        "inputs": {"capacity": {"dist": "uniform", "low": 1, "high": 2}},
+    }
+    result = run(
+        frame(
+            **keys,
+            fragility=[step(0, 2, median="capacity", dispersion=0.4)],
+            sensitivity={},
+            surrogate={},
+            validation={},
+        )
+    )
+    assert result.attrs["warnings"] == ""
+    assert [result.attrs["notes"].count(text) for text in ("rho is infinite", "sigma2 is NaN")] == [1, 1]
+
+
+def test_the_starter_study_has_no_warning_and_check_shows_notes(tmp_path, from_file, capsys):
+    assert main(["init", str(tmp_path)]) == 0
+    assert run(load_study(tmp_path)).attrs["warnings"] == ""
+    (tmp_path / "study.toml").write_text(frame(fragility=[from_file | {"residual_capacity": [1, 0.75]}]).text)
+    assert main(["check", str(tmp_path)]) == 0
+    shown = capsys.readouterr()
+    assert "Note: Fragility curves were borrowed" in shown.out
+    assert "Warning" not in shown.err

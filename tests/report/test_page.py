@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 import uqctmc
 from tests.report import studies
-from uqctmc.models.diagnostics import OVERSTATED
+from uqctmc.models.hazard_diagnostics import OVERSTATED
 from uqctmc.report import answer
 from uqctmc.report.blocks import case_table
 from uqctmc.report.sections import SECTIONS, Section

@@ -10,6 +10,7 @@ from uqctmc.config.schema import Table
 from uqctmc.engine.draws import Draws
 from uqctmc.engine.plan import Plan
 from uqctmc.engine.workers import Workers
+from uqctmc.models.base import Diagnostic
 from uqctmc.models.cases import Cases
 
 
@@ -18,7 +19,7 @@ class Context:
     plan: Plan
     draws: Draws
     workers: Workers
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
 
     @property
     def cases(self) -> Cases:
@@ -32,8 +33,16 @@ class Context:
         """Results in order, from threads or a cluster. The function and the items must pickle."""
         return self.workers.map(function, items, label)
 
+    @property
+    def warnings(self) -> list[str]:
+        return [entry.text for entry in self.diagnostics if not entry.expected]
+
     def warn(self, text: str) -> None:
-        self.warnings.append(" ".join(text.split()))
+        self.diagnostics.append(Diagnostic(text))
+
+    def note(self, text: str) -> None:
+        """Say what is expected, and needs no warning."""
+        self.diagnostics.append(Diagnostic(text, expected=True))
 
 
 @dataclass(frozen=True)

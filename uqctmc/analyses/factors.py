@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from uqctmc.analyses.base import Context
 from uqctmc.analyses.metrics import Metrics, places
 from uqctmc.chain.metrics import HORIZON_ATTRS
@@ -72,5 +74,8 @@ def group_coords(cases: Cases, named: Mapping[str, list[int]]) -> dict[str, Any]
 
 
 def warn_of_reasons(context: Context, subject: str, reasons: Any) -> None:
+    metrics, models = Metrics.of(context.cases), context.cases.models
+    said = [np.repeat(np.isin(metrics.names, list(m.constant_outputs)), metrics.horizons) for m in models]
+    reasons = np.where(said, "", reasons.reshape(len(models), -1))
     for reason in sorted(set(reasons.flat) - {""}):
         context.warn(f"{subject} are NaN for {places(context.cases, reasons == reason)}, because {reason}.")

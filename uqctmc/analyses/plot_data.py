@@ -16,7 +16,7 @@ from uqctmc.models.base import Model
 from uqctmc.models.cases import Cases
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.structure import Structure
-from uqctmc.models.values import Values
+from uqctmc.models.values import Values, repeat_draws
 from uqctmc.outputs import label
 from uqctmc.seismic.curves import Lognormal, Tabulated
 from uqctmc.seismic.damage import DrawnFragility, Pair, exact_exceedance
@@ -42,6 +42,10 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
         "description": json.dumps(context.plan.description, ensure_ascii=False),
         "constant_rates": int(all(model.constant_rates for model in scenarios)),
     }
+    if (failures := scenarios[0].failures) > 1:
+        attrs["failures"] = failures
+    if meanings := sorted({_failure_meaning(model) for model in scenarios} - {""}):
+        attrs["failure_meaning"] = " ".join(meanings)
     variables = {
         "central_rate": cases.variable(rates, RATE.dims, label("Q at the median inputs", RATE.units))
     }
@@ -57,6 +61,12 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
     return xr.Dataset(variables, coords, attrs)
 
 
+def _failure_meaning(model: Structure) -> str:
+    *others, last = (f"“{state}”" for state in model.states[model.standing :])
+    several = f"Collapse here means {', '.join(others)} or {last}." if others else ""
+    return f"{several} {model.failure_meaning}".strip()
+
+
 @cache
 def _points(dimensions: int) -> Array:
     """A Sobol design of their own keeps the bands true, whatever the study's design and size."""
@@ -64,10 +74,10 @@ def _points(dimensions: int) -> Array:
 
 
 def _draws(model: Model, central: Values) -> Values:
-    """The median inputs, followed by DRAWS draws. With no input, a nameless one stands for their count."""
+    """The median inputs, followed by DRAWS draws."""
     drawn = model.space.values(_points(len(model.space.columns)))
     found = {name: np.concatenate([central[name], values]) for name, values in drawn.items()}
-    return found or {"": np.zeros(DRAWS + 1)}
+    return found or repeat_draws({}, DRAWS + 1)
 
 
 def _band(values: Array) -> Array:

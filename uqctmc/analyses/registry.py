@@ -4,6 +4,7 @@ from uqctmc.analyses import plot_data, sensitivity, surrogate, validation
 from uqctmc.analyses.base import Analysis
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import located
+from uqctmc.models.base import Diagnostic
 
 ANALYSES = {
     "validation": Analysis(validation.analyse, "validation", validation.Settings, validation.check),
@@ -13,12 +14,12 @@ ANALYSES = {
 }
 
 
-def preflight(plan: Plan) -> list[str]:
-    """Refuse what a model or an analysis cannot do, before any work. Return the warnings so far."""
+def preflight(plan: Plan) -> list[Diagnostic]:
+    """Refuse what a model or an analysis cannot do, before any work. Return what is known so far."""
     with located(plan.place):
         found = plan.cases.diagnostics(lambda _, model: model.diagnose(model.trials()))
         for analysis in ANALYSES.values():
             if analysis.table and analysis.table in plan.analyses:
                 with located(f"[{analysis.table}]"):
                     analysis.check(plan, plan.analyses[analysis.table])
-    return [*plan.warnings, *(entry.text for entry in found)]
+    return [*plan.diagnostics, *found]

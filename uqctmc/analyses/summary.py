@@ -51,6 +51,7 @@ def summarise(context: Context) -> xr.Dataset:
     if targets := context.plan.targets:
         chances = [target_chances(draws, case, targets) for case in range(len(cases.models))]
         names = [*(name for name, output in cases.outputs.items() if output.headline), "both"]
+        names += [name for name in targets if name not in names]
         rows = [[found.get(name, math.nan) for name in names] for found in chances]
         about = {**label("chance of meeting the target at the longest horizon"), **targets}
         variables["target_probability"] = cases.variable(rows, ("target",), about)
@@ -103,4 +104,4 @@ def _explain(context: Context, undefined: Array, extremes: list[dict[str, Array]
         count = context.draws.layout.view(undefined, entry.output).max() if entry.output else 0
         share = f"at most {count:,.0f} of {context.draws.design.n:,}"
         left_out = f" Summaries leave out the draws that are NaN ({share}), and count them."
-        context.warn(entry.text + left_out * bool(count))
+        context.diagnostics.append(entry._replace(text=entry.text + left_out * bool(count)))

@@ -19,12 +19,16 @@ def describe_study(
     start = [(state, p) for state, p in zip(first.states, first.initial, strict=True) if p]
     outline = {
         "states": ", ".join(first.states),
+        "failure": ", ".join(first.states[-first.failures :]),
         "initial": start[0][0] if len(start) == 1 else ", ".join(f"{state} {p:g}" for state, p in start),
         "horizons": ", ".join(f"{years:g}" for years in first.horizons) + " (years)",
         "draws": f"{sampling.n:,}, {sampling.design} design, seed {sampling.seed}"
         if first.space.columns
         else "1, since no input is uncertain",
-        "targets": ", ".join(f"{k} ≥ {v:g}" for k, v in spec.targets.model_dump(exclude_none=True).items()),
+        "targets": ", ".join(
+            f"{name} {'≥' if cases.outputs[name].better == 'higher' else '≤'} {target:g}"
+            for name, target in spec.targets.model_dump(exclude_none=True).items()
+        ),
         "analyses": ", ".join(analyses),
     }
     tables = {"study": {key: text for key, text in outline.items() if text}}

@@ -13,7 +13,7 @@ from uqctmc.formats.read import read_fragility
 from uqctmc.formats.units import internal_unit, to_internal
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.structure import FragilityTerm
-from uqctmc.models.values import POSITIVE, Value
+from uqctmc.models.values import FACTOR, POSITIVE, Limit, Value
 from uqctmc.seismic.curves import Lognormal, Tabulated
 from uqctmc.seismic.damage import Pair, lenders
 
@@ -32,22 +32,30 @@ def read_fragilities(
         terms |= found
         owners |= dict.fromkeys(found, index)
 
-    borrowed, scaled = lenders(terms, len(reading.states)), set()
+    missing = lenders(terms, len(reading.states))
+    borrowed, scaled = {(i, j): k for (i, j), k in missing.items() if i < len(reading.standing)}, set()
+    loans: dict[bool, list[str]] = {}  # By whether `residual_capacity` shows that they are meant.
     for (i, j), lender in borrowed.items():
         term, index = terms[lender, j], owners[lender, j]
         residual = entries[index].residual_capacity
         terms[i, j] = replace(term, median=term.median * residual[i]) if residual else term
         scaled.add((index, i))
+        loans.setdefault(bool(residual), []).append(f"{reading.arrow((i, j))} from {reading.states[lender]}")
     for index, entry in enumerate(entries):
-        for i, value in enumerate(entry.residual_capacity or []):
+        for i, value in enumerate((entry.residual_capacity or [])[: len(reading.standing)]):
             if value != Value() and (index, i) not in scaled:
                 reading.warnings.append(
                     f"`residual_capacity` has no effect on {reading.states[i]}, which borrows no curve."
                 )
-    if borrowed:
-        loans = [f"{reading.arrow(pair)} from {reading.states[k]}" for pair, k in borrowed.items()]
-        text = "; ".join(loans[:10]) + (f"; and {len(loans) - 10} more" if len(loans) > 10 else "")
-        reading.warnings.append(f"Fragility curves were borrowed from a less damaged state: {text}.")
+    for meant, some in loans.items():
+        listed = "; ".join(some[:10]) + (f"; and {len(some) - 10} more" if len(some) > 10 else "")
+        text = f"Fragility curves were borrowed from a less damaged state: {listed}."
+        if meant:
+            reading.notes.append(text)
+        else:
+            reading.warnings.append(
+                f"{text} So damage costs no strength; give those curves, or `residual_capacity`."
+            )
     unit = internal_unit(hazard.unit)
     reading.understood["fragility curves"] = {
         reading.arrow(pair): _describe(terms[pair], unit)
@@ -100,15 +108,17 @@ def _from_file(
         raise InputError(
             "the file's curves are tables, which have no dispersion. Remove `dispersion_factor`."
         )
-    if entry.residual_capacity is not None and len(entry.residual_capacity) != len(reading.states) - 1:
+    if entry.residual_capacity is not None and not len(reading.standing) <= len(
+        entry.residual_capacity
+    ) < len(reading.states):
         raise InputError(
             f"`residual_capacity` has {len(entry.residual_capacity)} entries. Give one for each standing "
-            f"state ({', '.join(reading.states[:-1])}), starting with 1."
+            f"state ({', '.join(reading.standing)}), starting with 1."
         )
     for value in entry.residual_capacity or []:
-        reading.use(table, "residual_capacity", value, POSITIVE)
-    median = reading.use(table, "median_factor", entry.median_factor, POSITIVE)
-    dispersion = reading.use(table, "dispersion_factor", entry.dispersion_factor, POSITIVE)
+        reading.use(table, "residual_capacity", value, Limit(strict=True, usual=1))
+    median = reading.use(table, "median_factor", entry.median_factor, FACTOR)
+    dispersion = reading.use(table, "dispersion_factor", entry.dispersion_factor, FACTOR)
     return {pair: FragilityTerm(curve, median, dispersion) for pair, curve in read.curves.items()}
 
 

@@ -61,7 +61,9 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
     models = []
     for site in read.sites:
         with located(rows["file"] + (f", site {site.name}" if len(read.sites) > 1 else "")):
-            models.append(replace(common, table=_table(site), site=SiteHazard(site.name, site.lon, site.lat)))
+            place = SiteHazard(site.name, site.lon, site.lat)
+            mean = HazardTable.of_branches([site.mean], [1]) if site.mean else None
+            models.append(replace(common, table=_table(site), mean=mean, site=place))
     site = read.sites[0]
     low, high = (math.exp(f(models[0].table.log_im.flat)) for f in (min, max) if models[0].table)
     ends = "extended at both ends" if spec.extrapolate else "not extended"

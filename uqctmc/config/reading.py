@@ -18,11 +18,18 @@ from uqctmc.models.values import Limit, Use, Value
 class Reading:
     folder: Path  # Paths are relative to it.
     states: list[str]
+    failures: int  # How many of the last states count as failure.
     uses: list[Use] = field(default_factory=list)
     implied_inputs: dict[str, dict] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    failure_meaning: str = ""  # What a file means by its last state, where that is easy to mistake.
     checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
     understood: dict[str, dict[str, str]] = field(default_factory=dict)  # Rows for `check`, by heading.
+
+    @property
+    def standing(self) -> list[str]:
+        return self.states[: -self.failures]
 
     def use(self, table: str, key: str, value: Value, limit: Limit) -> Value:
         """Note a value, to be checked against the inputs' laws and their draws."""
@@ -34,10 +41,10 @@ class Reading:
         for key, name in ("from", entry.source), ("to", entry.target):
             if name not in self.states:
                 raise InputError(f"`{key}` names an unknown state, {name!r}. {suggest(name, self.states)}")
-        if entry.source == self.states[-1]:
+        if entry.source not in self.standing:
             raise InputError(
-                f"it is a way out of collapse. The last state, {entry.source!r}, ends the structure's life: "
-                "remove this entry, or reorder `states`."
+                f"it is a way out of collapse. The state {entry.source!r} ends the structure's life: "
+                f"remove this entry, or {'change `failure`' if self.failures > 1 else 'reorder `states`'}."
             )
         if entry.source == entry.target:
             raise InputError(f"`from` and `to` are both {entry.source!r}. Name two different states.")

@@ -134,6 +134,7 @@ class Rate(Transition):
 class Targets(Table):
     beta: float | None = None
     rho: float | None = None
+    collapse_rate: Annotated[float, Field(gt=0)] | None = None
 
 
 class Sampling(Table):
@@ -163,6 +164,7 @@ class Spec(Table):
     horizons: Annotated[
         list[Annotated[float, Field(ge=0, le=MAX_YEARS)]], Field(min_length=1, max_length=MAX_HORIZONS)
     ]
+    failure: Name | Annotated[list[Name], Field(min_length=1)] | None = None
     initial: str | list[float] | None = None
     inputs: Inputs = Field({})
     correlation: list[Correlation] = Field([])

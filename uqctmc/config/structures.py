@@ -17,7 +17,7 @@ from uqctmc.config.repair import read_repairs
 from uqctmc.config.samples import read_rows
 from uqctmc.config.schema import Spec
 from uqctmc.config.timing import read_timing
-from uqctmc.errors import InputError, located
+from uqctmc.errors import InputError, located, suggest
 from uqctmc.models.cases import Cases
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.structure import Structure
@@ -27,8 +27,10 @@ from uqctmc.models.values import NOT_NEGATIVE
 def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
     """Read the study's files, and check that its tables agree with them and with each other."""
     _check_outline(spec)
-    reading = Reading(folder, spec.states)
+    reading = Reading(folder, spec.states, _failures(spec))
     initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states)
+    if not initial[: -reading.failures].any():
+        raise InputError("`initial` is a failure state, so nothing can happen. Start from a standing state.")
     hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else []
     fragilities = read_fragilities(spec.fragility, hazards[0], reading) if spec.fragility else {}
     direct = []
@@ -41,9 +43,6 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
             reading.arrow(pair): " + ".join(str(v) for other, v in direct if other == pair) + " (a year)"
             for pair, _ in direct
         }
-    repaired = {i for i, j in [*repairs, *(pair for pair, _ in direct)] if j < i}
-    if never := [repr(state) for i, state in enumerate(spec.states[:-1]) if i and i not in repaired]:
-        reading.warnings.append(f"No [[repair]] leads out of {', '.join(never)}, so that damage is for good.")
     time_factors = read_timing(spec, reading)
 
     rows = read_rows(spec.samples, reading) if spec.samples else None
@@ -51,13 +50,21 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
     used = {name for use in reading.uses for name in use.value.names}
     if unused := [name for name in spec.inputs if name not in used]:
         reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
-    uses = tuple({(use.value, use.limit): use for use in reversed(reading.uses) if use.value.names}.values())
+    uses = tuple(
+        {
+            (use.value, use.limit): use
+            for use in reversed(reading.uses)
+            if use.value.names or use.limit.usual < use.value.coefficient
+        }.values()
+    )
     at_sites: Sequence[HazardModel | None] = hazards or (None,)
     fingerprint = sha256(repr((spec, reading.checksums)).encode()).hexdigest()
     models = [
         Structure(
             states=tuple(spec.states),
             horizons=np.array(spec.horizons, dtype=float),
+            failures=reading.failures,
+            failure_meaning=reading.failure_meaning,
             initial=initial,
             space=space,
             hazard=hazard,
@@ -74,6 +81,22 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
     every_site = spec.hazard is not None and spec.hazard.site == "all"
     sites = tuple(hazard.site for hazard in hazards if every_site and hazard.site)
     return Cases(models, tuple(spec.scenarios), sites), reading
+
+
+def _failures(spec: Spec) -> int:
+    names = {spec.failure} if isinstance(spec.failure, str) else set(spec.failure or spec.states[-1:])
+    if unknown := sorted(names - set(spec.states)):
+        raise InputError(
+            f"`failure` names an unknown state, {unknown[0]!r}. {suggest(unknown[0], spec.states)}"
+        )
+    if left_out := [state for state in spec.states[-len(names) :] if state not in names]:
+        raise InputError(
+            f"`failure` must name the last states, and it leaves out {left_out[-1]!r}. Add that state, or "
+            "move the failure states to the end of `states`."
+        )
+    if len(names) == len(spec.states):
+        raise InputError(f"`failure` names every state. Leave out {spec.states[0]!r}, to start from.")
+    return len(names)
 
 
 def _check_outline(spec: Spec) -> None:

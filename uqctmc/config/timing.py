@@ -6,9 +6,9 @@ from uqctmc.config.reading import Reading
 from uqctmc.config.schema import Spec
 from uqctmc.errors import InputError
 from uqctmc.models.timing import TimeFactors
-from uqctmc.models.values import NOT_NEGATIVE, POSITIVE
+from uqctmc.models.values import FACTOR, NOT_NEGATIVE, POSITIVE
 
-_FACTORS = {"hazard": NOT_NEGATIVE, "capacity": POSITIVE, "repair": NOT_NEGATIVE}
+_FACTORS = {"hazard": NOT_NEGATIVE, "capacity": FACTOR, "repair": NOT_NEGATIVE}
 
 
 def read_timing(spec: Spec, reading: Reading) -> TimeFactors | None:

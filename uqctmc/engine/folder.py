@@ -15,6 +15,7 @@ from uqctmc.engine.limits import check_disk
 from uqctmc.engine.plan import Plan
 from uqctmc.engine.result import library_versions
 from uqctmc.errors import InputError
+from uqctmc.formats.netcdf import path_fault
 
 RESULT, SUMMARY, REPORT = "result.nc", "summary.csv", "report.html"
 _WORK, _LOCK = ".uqctmc-work", ".uqctmc-lock"
@@ -78,6 +79,8 @@ class Folder:
                 f"{self.path}: the disk is full. Finished work is kept: free some space, and run the "
                 "same command again."
             )
+        if fault := path_fault(self.path):
+            return InputError(f"{self.path}: cannot write the result there ({error}): {fault}")
         return InputError(
             f"{self.path}: cannot write the result there ({error}). Choose a folder that you may write "
             "to, with space. Finished work is kept."

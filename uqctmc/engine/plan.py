@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from uqctmc.config.schema import Sampling, Table
+from uqctmc.models.base import Diagnostic
 from uqctmc.models.cases import Cases
 from uqctmc.uq.designs import Design
 
@@ -19,7 +20,7 @@ class Plan:
     text: str = ""  # The study file.
     checksums: Mapping[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
     description: Mapping[str, dict[str, str]] = field(default_factory=dict)  # Rows of text, by heading.
-    warnings: Sequence[str] = ()  # From reading its tables and files.
+    diagnostics: Sequence[Diagnostic] = ()  # From reading its tables and files.
 
     @property
     def design(self) -> Design:

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import threading
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -18,6 +17,8 @@ from uqctmc.arrays import Array
 from uqctmc.engine.draws import Chunk, Draws, MemoryDraws
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import InputError, as_path
+from uqctmc.formats import netcdf
+from uqctmc.models.base import Diagnostic, as_attrs
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "joblib", "SALib", "chaospy")
@@ -49,8 +50,10 @@ def load_result(path: str | os.PathLike[str]) -> xr.DataTree:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the result.nc that `uqctmc run` wrote.")
     try:
-        tree = xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        tree = netcdf.open_tree(path)
     except (OSError, ValueError, RuntimeError) as error:
+        if fault := netcdf.path_fault(path):
+            raise InputError(f"{path}: {fault}") from None
         raise InputError(
             f"{path}: it cannot be read as netCDF ({error}). Give the result.nc that `uqctmc run` wrote; if "
             "this is one, it is damaged, so run the study again."
@@ -75,7 +78,7 @@ def library_versions() -> str:
     return "\n".join([f"uqctmc {__version__}", f"python {platform.python_version()}", *libraries])
 
 
-def provenance(plan: Plan, warnings: list[str]) -> dict[str, Any]:
+def provenance(plan: Plan, diagnostics: list[Diagnostic]) -> dict[str, Any]:
     """The root attributes. None depends on the time or on the number of jobs."""
     return {
         "format_version": FORMAT_VERSION,
@@ -85,7 +88,7 @@ def provenance(plan: Plan, warnings: list[str]) -> dict[str, Any]:
         "seed": plan.sampling.seed,
         "design": plan.sampling.design,
         "versions": library_versions(),
-        "warnings": "\n".join(dict.fromkeys(" ".join(text.split()) for text in warnings)),
+        **as_attrs(diagnostics),
     }
 
 
@@ -101,50 +104,41 @@ def in_memory(draws: MemoryDraws, groups: Mapping[str, xr.Dataset], attrs: dict[
 
 
 class ResultWriter:
-    """Writes a result file chunk by chunk. netCDF is not thread-safe, so threads take turns."""
+    """Writes a result file chunk by chunk. Threads take turns."""
 
     def __init__(self, path: Path, draws: Draws) -> None:
         self.path, self.layout, self.sizes = path, draws.layout, draws.cases.sizes
-        self.lock = threading.Lock()
         path.unlink(missing_ok=True)
-        _store(xr.Dataset(coords=draws.cases.coords | self.layout.coords), path, None)
-        self.file = netCDF4.Dataset(path, "a")
-        self.file.set_fill_off()
-        self.file.createDimension("sample", draws.design.n)
-        for name, variable in self.layout.variables.items():
-            stored = self.file.createVariable(name, "f8", (*self.sizes, "sample", *variable.dims))
-            stored.setncatts(variable.attrs)
-        self.file.set_auto_maskandscale(False)
+        netcdf.store(xr.Dataset(coords=draws.cases.coords | self.layout.coords), path, None)
+        with netcdf.LOCK:
+            self.file = netCDF4.Dataset(path, "a")
+            self.file.set_fill_off()
+            self.file.createDimension("sample", draws.design.n)
+            for name, variable in self.layout.variables.items():
+                stored = self.file.createVariable(name, "f8", (*self.sizes, "sample", *variable.dims))
+                stored.setncatts(variable.attrs)
+            self.file.set_auto_maskandscale(False)
 
     def write(self, chunk: Chunk, table: Array) -> None:
         place = (*np.unravel_index(chunk.case, tuple(self.sizes.values())), slice(chunk.start, chunk.stop))
         arrays = {name: _draws_first(self.layout.view(table, name)) for name in self.layout.variables}
-        with self.lock:
+        with netcdf.LOCK:
             if self.file.isopen():  # A task may outlive an interrupted run.
                 for name, array in arrays.items():
                     if array.size:
                         self.file.variables[name][place] = array
 
     def finish(self, groups: Mapping[str, xr.Dataset], attrs: dict[str, Any]) -> None:
-        self.file.setncatts(attrs)
+        with netcdf.LOCK:
+            self.file.setncatts(attrs)
         self.close()
         for name, group in groups.items():
-            _store(group, self.path, name)
+            netcdf.store(group, self.path, name)
 
     def close(self) -> None:
-        with self.lock:
+        with netcdf.LOCK:
             if self.file.isopen():
                 self.file.close()
-
-
-def _store(dataset: xr.Dataset, path: Path, group: str | None) -> None:
-    """Start the file with the root's dataset, or add a group to it.
-
-    Text is stored as characters. With netCDF's own string type, a process that opens the file several
-    times over can crash (netCDF4 1.7.6).
-    """
-    encoding = {name: {"dtype": "S1"} for name, v in dataset.variables.items() if v.dtype.kind in "OU"}
-    dataset.to_netcdf(path, mode="a" if group else "w", group=group, engine="netcdf4", encoding=encoding)
 
 
 def _draws_first(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """Running tasks through joblib: on threads here, or on a Dask cluster."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -79,6 +80,31 @@ class _ClusterWorkers(Workers):
             ) from None
 
 
+class _OneBlasThread:
+    """One BLAS thread for each task keeps the cores free, and the bits the same for any number of jobs.
+
+    The limit is the whole process's, so it lasts from the first of several runs at once to the last.
+    """
+
+    def __init__(self) -> None:
+        self.lock, self.runs = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.runs:
+                self.limits = threadpool_limits(1)
+            self.runs += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.runs -= 1
+            if not self.runs:
+                self.limits.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 @contextmanager
 def start_workers(jobs: int | None, scheduler: str | None, observer: Observer) -> Iterator[Workers]:
     if jobs is None or jobs == -1:
@@ -88,8 +114,7 @@ def start_workers(jobs: int | None, scheduler: str | None, observer: Observer) -
             f"jobs is {jobs!r}. Give a whole number from 1 to 1,024, or leave it out for every core."
         )
     keep_freed_memory()
-    # One BLAS thread for each task keeps the cores free, and the bits the same for any number of jobs.
-    with threadpool_limits(1):
+    with _ONE_BLAS_THREAD:
         if scheduler is None:
             yield Workers(int(jobs), observer)
         else:

@@ -24,6 +24,17 @@ class Diagnostic(NamedTuple):
     topic: str = ""  # Of all the models' diagnostics on one topic, only the most severe is shown.
     severity: float = 0
     output: str = ""  # The output whose NaN or infinite values it explains.
+    expected: bool = False  # Then it is a note, and not a warning.
+
+
+def as_attrs(diagnostics: Collection[Diagnostic]) -> dict[str, str]:
+    """The attributes `warnings` and `notes`, with one on each line."""
+    return {
+        name: "\n".join(
+            dict.fromkeys(" ".join(d.text.split()) for d in diagnostics if d.expected == expected)
+        )
+        for name, expected in (("warnings", False), ("notes", True))
+    }
 
 
 class CurveChoice(NamedTuple):
@@ -73,6 +84,11 @@ class Model(ABC):
     def costly(self) -> bool:
         """Whether a draw takes so long that analyses should ask for fewer by default."""
         return False
+
+    @property
+    def constant_outputs(self) -> Collection[str]:
+        """Those that no input could ever move, so that analyses need not say so."""
+        return ()
 
     def diagnose(self, values: Values) -> Iterable[Diagnostic]:
         """Try a few draws before a run: warn of what looks wrong, and raise InputError for what is."""

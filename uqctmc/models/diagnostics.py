@@ -1,21 +1,16 @@
-"""What shapes a structure's damage rates unseen, found by trying a few draws."""
+"""What is legal in a structure, but seldom meant. It is found by trying a few draws."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from uqctmc.arrays import Array
 from uqctmc.models.base import Diagnostic
-from uqctmc.models.hazard import HazardModel
-from uqctmc.models.values import Values, draw_count
+from uqctmc.models.hazard import Curves
+from uqctmc.models.values import Use, Values, draw_count
 from uqctmc.seismic.curves import Tabulated
-from uqctmc.seismic.damage import DrawnFragility, Pair, exact_exceedance, transition_rates
+from uqctmc.seismic.damage import Pair
 
-OVERSTATED = "β is likely too high"  # Starts the warning that the report puts beside its answer.
-_NOTABLE, _SERIOUS = 0.01, 0.1  # Relative changes in a rate.
 _WIDEST_DISPERSION = 2
-
-Curves = Mapping[Pair, DrawnFragility]
 
 
 def arrows(states: Sequence[str], *pairs: Pair) -> str:
@@ -23,11 +18,46 @@ def arrows(states: Sequence[str], *pairs: Pair) -> str:
     return ", ".join(f"{states[i]} → {states[j]}" for i, j in pairs)
 
 
-def likely_slips(hazard: HazardModel, curves: Curves, values: Values) -> Iterator[Diagnostic]:
-    """Valid numbers that look like a share taken for a per cent, or the reverse."""
-    if hazard.percentile and hazard.percentile.at(values, draw_count(values)).max() < 1:
+def missing_transitions(
+    pairs: Collection[Pair], states: Sequence[str], standing: int
+) -> Iterator[Diagnostic]:
+    """Damaged states that nothing repairs, or that nothing leaves. `pairs` holds those that have a rate."""
+    lasting = [i for i in range(1, standing) if not any(k == i and j < i for k, j in pairs)]
+    stuck = [i for i in lasting if all(k != i for k, _ in pairs)]
+    for i in stuck:
         yield Diagnostic(
-            "The hazard's percentile is always below 1. It runs from 0 to 100: the 84th is 84, not 0.84."
+            f"The state {states[i]!r} has no way out, yet it counts as surviving, so β leaves it out. If it "
+            "is a failure, name it in `failure` with the other last states. If not, give it a [[repair]].",
+            severity=2,
+        )
+    if names := [repr(states[i]) for i in lasting if i not in stuck]:
+        yield Diagnostic(
+            f"No [[repair]] leads out of {', '.join(names)}, so that damage is for good. A state counts as "
+            "surviving unless it is in `failure`."
+        )
+
+
+def per_cents(uses: Iterable[Use], values: Values) -> Iterator[Diagnostic]:
+    """Shares and factors that look like per cents."""
+    for use in uses:
+        if (
+            use.limit.usual < np.inf
+            and (typical := np.median(use.value.at(values, draw_count(values)))) > use.limit.usual
+        ):
+            yield Diagnostic(
+                f"{use.place} is {typical:g} in a typical draw, and a value above {use.limit.usual:g} is "
+                f"unusual. It is not in per cent: {typical:g}% would be {typical / 100:g}.",
+                severity=2,
+            )
+
+
+def odd_fragilities(curves: Curves, states: Sequence[str], standing: int) -> Iterator[Diagnostic]:
+    if not any(i == 0 and j >= standing for i, j in curves):
+        yield Diagnostic(
+            f"No fragility curve leads from {states[0]!r} to {states[-1]!r}, so one earthquake cannot take "
+            "the undamaged structure to collapse, and β may be far too high. Add that curve: each gives the "
+            "chance of its `to` state or worse, and not of one step.",
+            severity=2,
         )
     for curve, _, factor in curves.values():
         if not isinstance(curve, Tabulated) and curve.dispersion * np.median(factor) > _WIDEST_DISPERSION:
@@ -35,55 +65,6 @@ def likely_slips(hazard: HazardModel, curves: Curves, values: Values) -> Iterato
                 f"A fragility has a dispersion above {_WIDEST_DISPERSION}, which is unusual. It is the "
                 "standard deviation of ln(intensity), such as 0.4, and not a per cent."
             )
-
-
-def hazard_ends(
-    hazard: HazardModel, curves: Curves, values: Values, states: Sequence[str]
-) -> Iterator[Diagnostic]:
-    """Each rate that depends on what lies beyond an end of the hazard curve."""
-    remedy = "" if hazard.extrapolate else ", or set `extrapolate = true`"
-    remedy += " with the exact integration" * hazard.trapezoid
-    for end, pair, change in _end_effects(hazard, curves, values):
-        if (most := change.max()) > _NOTABLE:
-            typical = float(np.median(change))
-            serious = pair[1] == len(states) - 1 and typical > _SERIOUS and not hazard.extrapolate
-            opening = f"{OVERSTATED}, because the" if serious else "The"
-            yield Diagnostic(
-                f"{opening} {end} end of the hazard curve matters: "
-                f"extrapolation beyond it {'moves' if hazard.extrapolate else 'would move'} the rate "
-                f"{arrows(states, pair)} by {_size(typical)} in a typical draw, and by {_size(most)} at most "
-                f"in those tried. Use a curve with more levels{remedy}.",
-                topic=f"{end} end",
-                severity=serious + most / (1 + most),
-            )
-
-
-def _size(change: float) -> str:
-    if change < 1:
-        return f"{change:.1%}"
-    return f"a factor of {1 + change:.3g}" if change < 1e6 else "a factor of over a million"
-
-
-def _end_effects(hazard: HazardModel, curves: Curves, values: Values) -> Iterator[tuple[str, Pair, Array]]:
-    """The relative change in each rate, when either end of the hazard curve is extended."""
-    if hazard.table is None:
-        return
-    drawn = hazard.draw(values, draw_count(values))
-    with np.errstate(all="ignore"):
-        bare, *extended = (
-            transition_rates(exact_exceedance(drawn._replace(extend_low=low, extend_high=high), curves))
-            for low, high in ((False, False), (True, False), (False, True))
-        )
-    for end, rates in zip(("lower", "upper"), extended, strict=True):
-        for i, j in bare:
-            # A rate that is lost among the others out of its state cannot matter, however much it moves.
-            others = sum(rate for (k, worse), rate in bare.items() if k == i and worse > j)
-            with np.errstate(all="ignore"):
-                change = np.abs(rates[i, j] - bare[i, j]) / (bare[i, j] + 1e-6 * others)
-            yield end, (i, j), np.nan_to_num(change, nan=0, posinf=1e300)
-
-
-def crossings(curves: Curves, states: Sequence[str]) -> Iterator[Diagnostic]:
     if pairs := crossing_curves(curves):
         yield Diagnostic(
             f"Fragility curves cross, so each is raised to the more severe ones: {arrows(states, *pairs)}."

@@ -11,6 +11,8 @@ from uqctmc.seismic.curves import SiteHazard
 from uqctmc.seismic.damage import DrawnFragility, Pair, exact_exceedance, trapezoid_exceedance
 from uqctmc.seismic.hazard import DrawnHazard, HazardTable, formula_hazard
 
+Curves = Mapping[Pair, DrawnFragility]
+
 
 @dataclass(frozen=True, eq=False)
 class HazardModel:
@@ -20,6 +22,7 @@ class HazardModel:
     formula: tuple[Value, ...] = ()  # k0, k1 and k2, where there is no table.
     table: HazardTable | None = None
     percentile: Value | None = None  # What picks the table's curve, if there is a choice.
+    mean: HazardTable | None = None  # The file's own mean curve, to compare the table with.
     extrapolate: bool = False
     trapezoid: bool = False
     site: SiteHazard | None = None
@@ -32,7 +35,7 @@ class HazardModel:
             raise InputError("[hazard]: with k2 = 0, the curve falls only if `k1` is above 0. Correct it.")
         return formula_hazard(k0, k1, k2, to_internal(self.unit))
 
-    def exceedance(self, drawn: DrawnHazard, curves: Mapping[Pair, DrawnFragility]) -> dict[Pair, Array]:
+    def exceedance(self, drawn: DrawnHazard, curves: Curves) -> dict[Pair, Array]:
         if self.table is not None and self.trapezoid:
             return trapezoid_exceedance(self.table, drawn, curves)
         return exact_exceedance(drawn, curves)

@@ -13,14 +13,16 @@ from uqctmc.chain.process import Process, TimedRepair
 from uqctmc.chain.routes import SPECTRAL, cautions, solve_process, undefined_reasons
 from uqctmc.chain.solver import REASONS
 from uqctmc.errors import InputError
-from uqctmc.models import diagnostics
+from uqctmc.models import diagnostics, hazard_diagnostics
 from uqctmc.models.base import CurveChoice, Diagnostic, Model
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.timing import RepairTerm, TimeFactors
-from uqctmc.models.values import Use, Value, Values, draw_count
+from uqctmc.models.values import Use, Value, Values, draw_count, repeat_draws
 from uqctmc.outputs import Output, label
 from uqctmc.seismic.curves import Fragility
 from uqctmc.seismic.damage import DrawnFragility, Pair, transition_rates
+
+_TIMES = 8  # In a life, at which a timeline's capacity is tried against the hazard curve's ends.
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class FragilityTerm:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Structure(Model):
     states: tuple[str, ...]
+    failures: int  # How many of the last states count as collapse.
+    failure_meaning: str
     initial: Array
     hazard: HazardModel | None
     fragilities: dict[Pair, FragilityTerm]
@@ -46,6 +50,11 @@ class Structure(Model):
     @property
     def outputs(self) -> Mapping[str, Output]:
         return METRICS | {"rate": RATE}
+
+    @property
+    def standing(self) -> int:
+        """How many states count as surviving."""
+        return len(self.states) - self.failures
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -61,11 +70,18 @@ class Structure(Model):
 
     def diagnose(self, values: Values) -> Iterator[Diagnostic]:
         self.process(values)  # It refuses rates that are out of range.
-        if self.hazard:
+        pairs = {*self.fragilities, *self.repairs, *(pair for pair, _ in self.direct_rates)}
+        yield from diagnostics.missing_transitions(pairs, self.states, self.standing)
+        yield from diagnostics.per_cents(self.uses, values)
+        if hazard := self.hazard:
             curves = self.curves(values)
-            yield from diagnostics.likely_slips(self.hazard, curves, values)
-            yield from diagnostics.hazard_ends(self.hazard, curves, values, self.states)
-            yield from diagnostics.crossings(curves, self.states)
+            yield from diagnostics.odd_fragilities(curves, self.states, self.standing)
+            yield from hazard_diagnostics.likely_slips(hazard, curves, values)
+            yield from hazard_diagnostics.mean_curve(hazard, self.curves(self.central()), self.states)
+            values, curves, weights = self._over_the_life(values)
+            yield from hazard_diagnostics.curve_ends(
+                hazard, curves, values, self.states, self.standing, weights
+            )
 
     def explain(self, values: Values, outputs: Mapping[str, Array]) -> Iterator[Diagnostic]:
         reasons = REASONS
@@ -75,11 +91,15 @@ class Structure(Model):
             yield from map(Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"]))
         for name, why in reasons.items():
             if not np.isfinite(outputs[name]).all():
-                yield Diagnostic(f"{why}.", output=name)
+                yield Diagnostic(f"{why}.", output=name, expected=name in (*SPECTRAL, *self.constant_outputs))
+
+    @property
+    def constant_outputs(self) -> Collection[str]:
+        return ("rho", "damaged_fraction") if self.standing == 1 else ()
 
     def complement(self, name: str, outputs: Mapping[str, Array]) -> Array:
         if name == "failure_probability":
-            return outputs["state_probability"][:, :-1].sum(axis=1)
+            return outputs["state_probability"][:, : -self.failures].sum(axis=1)
         return outputs["occupation_fraction"][:, 0]
 
     def curve_choice(self) -> CurveChoice | None:
@@ -116,7 +136,7 @@ class Structure(Model):
             return found
 
         schedule = self.time_factors.schedule(values, draws, damage) if self.time_factors else None
-        return Process(rates, tuple(timed), schedule)
+        return Process(rates, tuple(timed), schedule, self.failures)
 
     def curves(self, values: Values, capacity: Array | float = 1.0) -> dict[Pair, DrawnFragility]:
         draws = draw_count(values)
@@ -147,6 +167,15 @@ class Structure(Model):
     def costly(self) -> bool:
         return not self.constant_rates
 
+    def _over_the_life(self, values: Values) -> tuple[Values, dict[Pair, DrawnFragility], Array]:
+        """The draws at several times, their curves then, and weights (horizon, time) to average over."""
+        if not (self.time_factors and "capacity" in self.time_factors.factors):
+            return values, self.curves(values), np.ones((1, 1))
+        times = np.outer([self.horizons.min(), self.horizons.max()], (np.arange(_TIMES) + 0.5) / _TIMES)
+        capacity = self.time_factors.capacities(values, draw_count(values), times.ravel())
+        repeated = repeat_draws(values, times.size)
+        return repeated, self.curves(repeated, capacity.ravel()), np.repeat(np.eye(2), _TIMES, axis=1)
+
     def _damage(self, values: Values, draws: int, capacity: Array | float = 1.0) -> Array:
         rates = np.zeros((len(self.states), len(self.states), draws))
         if self.hazard:
@@ -166,10 +195,15 @@ class Structure(Model):
         if rates.max() <= MAX_RATE:
             return
         i, j, draw = np.argwhere(~(rates <= MAX_RATE))[0]
+        floors = [
+            cause
+            for (k, _), term in self.fragilities.items()
+            if k == i and (cause := hazard_diagnostics.floor_cause(term.curve))
+        ]
         remedy = (
-            "A hazard curve with no lower end grows without bound, so the fragility must fall to 0 at a "
-            "positive intensity. Cut the fragility off there, or use a hazard file without `extrapolate`."
-            if (i, j) in self.fragilities and not np.isfinite(rates[i, j, draw])
+            f"The hazard curve has no lower end, and {floors[0]}, so the weakest shaking does damage without "
+            "limit. Give the fragility a `noDamageLimit`, or use a hazard file and do not extrapolate it."
+            if floors and not np.isfinite(rates[i, j, draw])
             else "Narrow the inputs that it depends on."
         )
         raise InputError(

@@ -55,6 +55,12 @@ class TimeFactors:
     factors: dict[str, list[Value]]  # On `hazard`, `capacity` or `repair`, at each of the years.
     omori: tuple[Value, ...]  # The aftershocks' factor, c in days, and p.
 
+    def capacities(self, values: Values, draws: int, times: Array) -> Array:
+        """The factor (time, draw) on the fragility medians."""
+        knots = [value.at(values, draws) for value in self.factors["capacity"]]
+        weights = [np.interp(times, self.years, row) for row in np.eye(len(knots))]
+        return np.transpose(weights) @ knots
+
     def schedule(self, values: Values, draws: int, damage: Callable[[Array], Array]) -> Schedule:
         """`damage` gives the damage rates (n, n, draw) at a factor (draw,) on the fragility medians."""
         options: dict[str, Any] = {

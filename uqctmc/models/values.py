@@ -23,6 +23,11 @@ def draw_count(values: Values) -> int:
     return next(map(len, values.values()), 1)
 
 
+def repeat_draws(values: Values, times: int) -> Values:
+    """All the draws, several times over. With no input, a nameless one keeps their count."""
+    return {name: np.tile(x, times) for name, x in values.items()} or {"": np.zeros(times)}
+
+
 @dataclass(frozen=True)
 class Value:
     """`coefficient` times the inputs in `names`."""
@@ -73,6 +78,7 @@ class Limit:
     low: float = 0.0
     high: float = math.inf
     strict: bool = False
+    usual: float = math.inf  # A share or factor above this is legal, but more likely a per cent.
 
     def holds(self, least: float, most: float) -> bool:
         if self.strict:
@@ -86,6 +92,7 @@ class Limit:
 
 
 POSITIVE, NOT_NEGATIVE, ANY = Limit(strict=True), Limit(), Limit(-math.inf)
+FACTOR = Limit(strict=True, usual=10)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import jinja2
 import xarray as xr
 
 from uqctmc.errors import InputError, as_path, printable
-from uqctmc.models.diagnostics import OVERSTATED
+from uqctmc.models.hazard_diagnostics import OVERSTATED
 from uqctmc.report import answer, wording
 from uqctmc.report.plots.drawing import index_title, style
 from uqctmc.report.plots.svg import draw_figures

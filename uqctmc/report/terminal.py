@@ -18,6 +18,7 @@ from uqctmc.engine.plan import Plan
 from uqctmc.engine.workers import Observer
 from uqctmc.errors import printable
 from uqctmc.kernels.jit import on_first_compile
+from uqctmc.models.base import Diagnostic, as_attrs
 from uqctmc.report.blocks import TextTable
 from uqctmc.report.encoding import encodable
 from uqctmc.report.sections import SECTIONS
@@ -80,11 +81,14 @@ class Terminal(Observer):
         except Exception as error:
             self.warn([f"The report FAILED ({type(error).__name__}: {error}). {RESULT} is saved and whole."])
 
-    def show_study(self, plan: Plan, warnings: Sequence[str]) -> None:
+    def show_study(self, plan: Plan, diagnostics: Sequence[Diagnostic]) -> None:
         self.out.print(printable(plan.title), style="bold")
         for table in overview(plan.description, plan.cases):
             self._table(*table)
-        self.warn(warnings)
+        said = as_attrs(diagnostics)
+        for note in said["notes"].splitlines():
+            self._block(f"Note: {note}")
+        self.warn(said["warnings"].splitlines())
 
     def show_result(self, result: xr.DataTree, folder: Path) -> None:
         self.stack.close()
