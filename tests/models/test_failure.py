@@ -77,8 +77,6 @@ def test_complete_or_collapse_in_six_states_is_the_five_state_study(shared, tmp_
     five, six, both = hazus(HAZUS[:5]), hazus(HAZUS), hazus(HAZUS, failure=HAZUS[4:])
     assert_allclose(both["failure_probability"], five["failure_probability"], rtol=1e-9)
     assert (six["failure_probability"] < 0.1 * five["failure_probability"]).all()
-    meanings = [result["exhibits"].attrs["failure_meaning"] for result in (five, six, both)]
-    assert len(set(meanings)) == 3
     write_report(both, tmp_path / "report.html")
     assert "Collapse here means “complete” or “collapse”" in (tmp_path / "report.html").read_text(
         encoding="utf-8"

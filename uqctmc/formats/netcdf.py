@@ -51,7 +51,8 @@ LOCK: Any = _ReentrantLock()
 
 def open_tree(path: Path) -> xr.DataTree:
     """As `xarray.open_datatree`, which does not pass a lock on to the groups."""
-    file = CachingFileManager(netCDF4.Dataset, str(path.absolute()), mode="r", lock=LOCK)
+    opener: Any = netCDF4.Dataset
+    file = CachingFileManager(opener, str(path.absolute()), mode="r", lock=LOCK)
     groups, waiting = {}, ["/"]
     with LOCK, file.acquire_context():  # It closes the file on an error.
         while waiting:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
+from uqctmc.formats.netcdf import open_tree
 from uqctmc.formats.numbers import is_number, plain_numbers
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.source import open_source
@@ -109,7 +110,7 @@ def _is_netcdf(path: Path) -> bool:
 
 def _from_netcdf(path: Path) -> SampleTable:
     try:
-        with xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
+        with open_tree(path) as tree:
             if tree.children and not (tree.data_vars or "posterior" in tree.children):
                 raise InputError(
                     f"it has no group 'posterior', only {', '.join(map(repr, tree.children))}. Save the "

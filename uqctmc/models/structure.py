@@ -202,7 +202,8 @@ class Structure(Model):
         ]
         remedy = (
             f"The hazard curve has no lower end, and {floors[0]}, so the weakest shaking does damage without "
-            "limit. Give the fragility a `noDamageLimit`, or use a hazard file and do not extrapolate it."
+            "limit. A fragility must fall to 0 at a positive intensity: cut it off there, or use a hazard "
+            "file and do not extrapolate it."
             if floors and not np.isfinite(rates[i, j, draw])
             else "Narrow the inputs that it depends on."
         )
