@@ -97,7 +97,14 @@ def test_in_a_browser_the_headlines_are_the_results_and_nothing_is_fetched(brows
         ("time 0", ["The answer at 0 years", "Sample histories: no figure"]),
         ("doomed", ["within 50 years is over 99.9%", "survivor bias", "unresolved"]),
         ("timeline", ["changes with time are left out", "[aftershocks]"]),
-        ("sites", ["meets its target of 2.3 at 6 of 9 sites", "Results at site “13, 41.6667”"]),
+        (
+            "sites",
+            [
+                "meets its target of 2.3 at 6 of 9 sites",
+                "The mean yearly collapse rate runs from 8.8×10⁻⁶ (at 12, 42.3333)",
+                "Results at site “13, 41.6667”",
+            ],
+        ),
     ],
 )
 def test_an_unusual_study_gives_a_sensible_page(report, name, phrases):

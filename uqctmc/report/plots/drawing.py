@@ -70,13 +70,13 @@ def banded(view: View, state: int) -> bool:
 
 
 def band_key(view: View) -> Key:
-    return BAND if banded(view, 0) else BAND._replace(label=f"{BAND.label} of collapse")
+    return BAND if banded(view, 0) else BAND._replace(label=f"{BAND.label} of failure")
 
 
 def state_names(view: View) -> list[str]:
     """For a legend. Where several states count as collapse, each says so."""
     several = len(view.failures) > 1
-    return [name + " (collapse)" * (several and k in view.failures) for k, name in enumerate(view.states)]
+    return [name + " (failure)" * (several and k in view.failures) for k, name in enumerate(view.states)]
 
 
 def index_label(metric: str) -> str:

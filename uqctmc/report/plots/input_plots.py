@@ -123,4 +123,4 @@ def state_diagram(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
     ax.set(xlim=(-left, right), ylim=(n - 0.55 + 0.06 * n, -0.4), xticks=[], yticks=[])
     ax.set_axis_off()
     drawing.heading(ax, label(scenario.name, 40) if distinct(view, "central_rate") == view.scenarios else "")
-    return [Key("counts as collapse", _FAILED, fill=1)] * (len(view.failures) > 1)
+    return [Key("failure state", _FAILED, fill=1)] * (len(view.failures) > 1)

@@ -49,7 +49,7 @@ def state_probability(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
         median = view.percentiles("failure_probability", scenario, horizon=None)[1, order]
         look = Style("#009e73", "--", "s")
         _series(ax, view.horizons[order], np.array([drawing.positive(median)] * 3), look, 0.96)
-        keys.append(Key("any collapse, F", *look))
+        keys.append(Key("any failure, F", *look))
     frame(ax, _time_axis(ax, view.horizons[order]), "Probability of the state (–)", label(scenario.name, 40))
     return keys + [drawing.band_key(view)] * (view.draws > 1)
 
@@ -134,7 +134,11 @@ def beta_rho(view: View, ax: Axes) -> list[Key]:
         (left, right), (bottom, top) = ax.set_xlim(ax.get_xlim()), ax.set_ylim(ax.get_ylim())
         corner = view.targets.get(x, left), view.targets.get(y, bottom)
         ax.fill_between([corner[0], right], corner[1], top, color="#7a9a3a", alpha=0.1, lw=0, zorder=0)
-        keys += [Key("targets met" + " for β and ρ" * (COLLAPSE_RATE in view.targets), "#7a9a3a", fill=0.2)]
+        keys += [
+            Key(
+                "targets met" + ", collapse rate aside" * (COLLAPSE_RATE in view.targets), "#7a9a3a", fill=0.2
+            )
+        ]
     frame(ax, drawing.index_label(x), drawing.index_label(y), f"At {years(view.years)}")
     return keys + _left_out(draws, "β or ρ")
 
