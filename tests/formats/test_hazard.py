@@ -97,7 +97,6 @@ ROWS = "0.1,0.02\n0.2,0.006\n"
         (ROWS, {"columns": ["im", "rat"]}, "'rat' is not known"),
         ("O.05,0.04\n" + ROWS, {"columns": ["im", "rate"]}, "line 1, column 'im': 'O.05' is not a number"),
         ("im,poe\n" + ROWS, {}, "Set `investigation_time`"),
-        ("im,poe (%)\n" + ROWS, {"investigation_time": 50}, "not known"),
         ("im,rate\n" + ROWS, {"quantity": "poe"}, "gives yearly rates, but `quantity`"),
         ("im,mean\n" + ROWS, {"investigation_time": 50}, "no effect"),
         ("im,rate\n" + ROWS, {"site": "Rome"}, "Remove `site`"),

@@ -116,10 +116,10 @@ def test_fragilities_that_do_not_fit_the_study(name, options, message):
     ("rows", "message"),
     [
         ("undamaged,damagd,1,1\ndamaged,collapsed,1,1\n", "line 2, column 'to'.*Did you mean 'damaged'"),
-        ("none,slight,1,1\nnone,total,2,1\n", "not one of the study's"),
+        ("none,cracked,1,1\nnone,broken,2,1\n", "not one of the study's"),
         ("1,2,1,1\n", "Number them from 0"),
         ("damaged,undamaged,1,1\n", "worse state"),
-        ("0,1,1,1\n0,1,2,1\n", "line 3: this is a second curve"),
+        ("0,1,1,1\n0,1,2,1\n", "line 3.*: this is a second curve"),
         ("0,1,-1,1\n", "line 2: median is -1"),
     ],
 )
@@ -153,7 +153,7 @@ def test_a_plain_repair_table_with_classes(write):
         ("from,median_days,mean_days\ndamaged,5,6\n", {}, "either median_days or mean_days"),
         ("from,to,mean_days\nundamaged,damaged,5\n", {}, "less damaged"),
         ("from,mean_days\ndamaged,0\n", {}, "above 0"),
-        ("from,mean_days\nslight,5\n", {}, "not one of the study's"),
+        ("from,mean_days\ntotal,5\n", {}, "not one of the study's"),
         ("from,mean_days\ncollapsed,5\n", {}, "no repair for any"),
     ],
 )

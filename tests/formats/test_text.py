@@ -6,7 +6,7 @@ from uqctmc.errors import InputError
 from uqctmc.formats.numbers import to_number
 from uqctmc.formats.text import SIZE_LIMIT, encoding_warnings, read_text
 from uqctmc.formats.toml import read_toml
-from uqctmc.formats.units import same_measure, split_unit, to_internal
+from uqctmc.formats.units import same_measure, to_internal
 
 
 @pytest.mark.parametrize(
@@ -137,9 +137,3 @@ def test_spellings_of_measures():
     ]
     names = {name: k for k, group in enumerate(groups) for name in group}
     assert [(a, b) for a in names for b in names if same_measure(a, b) != (names[a] == names[b])] == []
-
-
-def test_a_period_is_not_taken_for_a_unit():
-    assert split_unit("SA(1)") == ("SA(1)", None)
-    assert split_unit("Sa(1.0) [m/s2]") == ("Sa(1.0)", "m/s²")
-    assert split_unit("pga_g") == ("pga", "g")

@@ -10,7 +10,7 @@ from uqctmc.config.parsing import heading
 from uqctmc.config.reading import Reading
 from uqctmc.errors import InputError, located
 from uqctmc.formats.read import read_fragility
-from uqctmc.formats.units import internal_unit, to_internal
+from uqctmc.formats.units import check_comparable, internal_unit, lent_unit, to_internal
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.structure import FragilityTerm
 from uqctmc.models.values import FACTOR, POSITIVE, Limit, Value
@@ -73,9 +73,8 @@ def _inline(
         raise InputError(
             "a fragility leads to a more damaged state. Swap `from` and `to`, or use [[repair]]."
         )
-    unit = entry.unit or hazard.unit
-    if internal_unit(unit) != internal_unit(hazard.unit):
-        raise InputError(f"it is in {unit}, but the hazard is in {hazard.unit}. Check `unit`.")
+    unit = entry.unit or lent_unit(hazard.unit, reading.unit_in_note)
+    check_comparable(unit, hazard.unit, reading.warnings)
     if not entry.unit and to_internal(unit) != 1:
         reading.warnings.append(f"Fragilities with no `unit` are taken to be in the hazard's, {unit}.")
     if entry.im is None:
@@ -102,8 +101,15 @@ def _from_file(
         unit=entry.unit,
         imt=hazard.imt,
         hazard_unit=hazard.unit,
+        unit_in_note=reading.unit_in_note,
+        columns=entry.columns,
+        sheet=entry.sheet,
+        failures=reading.failures,
+        unbounded=hazard.table is None or hazard.extrapolate,
+        trapezoid=hazard.trapezoid,
     )
     reading.record(table, read)
+    reading.failure_meaning = read.failure_meaning or reading.failure_meaning
     if entry.dispersion_factor != Value() and any(isinstance(c, Tabulated) for c in read.curves.values()):
         raise InputError(
             "the file's curves are tables, which have no dispersion. Remove `dispersion_factor`."

@@ -9,7 +9,7 @@ from uqctmc.config.reading import Reading
 from uqctmc.config.schema import Hazard
 from uqctmc.errors import InputError, located
 from uqctmc.formats.read import read_hazard
-from uqctmc.formats.units import internal_unit, measure_name, settle_unit, usual_unit
+from uqctmc.formats.units import default_unit, internal_unit, measure_name, settle_unit
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.values import ANY, NOT_NEGATIVE, POSITIVE, Limit, Value
 from uqctmc.seismic.curves import SiteHazard
@@ -29,7 +29,7 @@ def _from_formula(spec: Hazard, reading: Reading) -> list[HazardModel]:
     reading.use(_TABLE, "k1", spec.k1, POSITIVE if spec.k2.coefficient == 0 else ANY)
     reading.use(_TABLE, "k2", spec.k2, NOT_NEGATIVE)
     imt = measure_name(spec.imt) if spec.imt else None
-    unit = settle_unit(None, spec.unit, usual_unit(imt) or "g", imt)
+    unit = settle_unit(None, spec.unit, default_unit(imt), imt)
     reading.understood[_TABLE] = {
         "format": f"rate = k0 exp(−k1 ln im − k2 ln² im); k0 = {spec.k0}, k1 = {spec.k1}, k2 = {spec.k2}",
         "measure": imt or "not stated",
@@ -46,28 +46,31 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
     read = read_hazard(
         reading.paths([spec.file] if isinstance(spec.file, str) else spec.file or []),
         imt=spec.imt,
-        site=(spec.site[0], spec.site[1]) if isinstance(spec.site, list) else spec.site,
+        site=spec.site,
         quantity=spec.quantity,
         investigation_time=spec.investigation_time,
         columns=spec.columns,
+        sheet=spec.sheet,
         unit=spec.unit,
         weights=reading.path(spec.weights) if isinstance(spec.weights, str) else spec.weights,
         mean_only=spec.curve == "mean",
     )
     reading.record(_TABLE, read)
+    reading.unit_in_note = read.unit_in_note
     rows = reading.understood[_TABLE]
     trapezoid = spec.integration == "trapezoid"
     common = HazardModel(read.imt, read.unit, spec.factor, extrapolate=spec.extrapolate, trapezoid=trapezoid)
-    models = []
-    for site in read.sites:
-        with located(rows["file"] + (f", site {site.name}" if len(read.sites) > 1 else "")):
-            place = SiteHazard(site.name, site.lon, site.lat)
-            mean = HazardTable.of_branches([site.mean], [1]) if site.mean else None
-            models.append(replace(common, table=_table(site), mean=mean, site=place))
-    site = read.sites[0]
+    models, site = [], next(site for site in read.sites if _has_hazard(site))
+    for other in read.sites:
+        with located(rows["file"] + (f", site {other.name}" if len(read.sites) > 1 else "")):
+            # A site with no hazard takes the shape of another's curves, times 0.
+            curves, factor = (other, spec.factor) if _has_hazard(other) else (site, Value(0))
+            place = SiteHazard(other.name, other.lon, other.lat)
+            mean = HazardTable.of_branches([curves.mean], [1]) if curves.mean else None
+            models.append(replace(common, factor=factor, table=_table(curves), mean=mean, site=place))
     low, high = (math.exp(f(models[0].table.log_im.flat)) for f in (min, max) if models[0].table)
     ends = "extended at both ends" if spec.extrapolate else "not extended"
-    rows["levels"] = f"{low:g} to {high:g} {internal_unit(read.unit)}, {ends}"
+    rows["levels"] = f"{low:g} to {high:g} {internal_unit(read.unit)}".removesuffix(" 1") + f", {ends}"
     rows["integration"] = spec.integration
 
     band = len(site.percentiles) > 1
@@ -94,6 +97,10 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
     if not spec.percentile:
         reading.implied_inputs["hazard"] = {"dist": "uniform", "low": 0, "high": 100}
     return [replace(model, percentile=percentile) for model in models]
+
+
+def _has_hazard(site: SiteHazard) -> bool:
+    return bool(site.mean or site.percentiles or site.branches)
 
 
 def _table(site: SiteHazard) -> HazardTable:

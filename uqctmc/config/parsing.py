@@ -1,6 +1,7 @@
 """Plain tables to a typed Spec, with each fault put in the study file's own terms."""
 
 import os
+import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, get_args
@@ -11,10 +12,11 @@ from pydantic_core import ErrorDetails
 
 from uqctmc.config.schema import Spec, Table
 from uqctmc.errors import InputError, suggest
+from uqctmc.formats.vocabulary import DAYS
 
 _CHOICES = {
     "file": "a path in quotes",
-    "site": 'a name, a row number from 0, [lon, lat] or "all"',
+    "site": 'a name, a row number from 0, [lon, lat], a list of names or "all"',
     "weights": "a list of numbers, or the path of a file of weights",
     "initial": "a state's name, or a list of probabilities",
 }
@@ -64,16 +66,15 @@ def _explain(top: type[Spec], fault: ErrorDetails) -> str:
     table, place, rest = _locate(top, fault["loc"])
     key = str(rest[0]) if rest else ""
     if kind == "extra_forbidden":
-        above = " It belongs above the first table." if key in top.model_fields and table is not top else ""
-        return (
-            f"{place or 'top level'}: unknown key {key!r}.{above} {suggest(key, table.known_keys(), most=20)}"
-        )
+        return f"{place or 'top level'}: unknown key {key!r}. {_remedy(top, table, key)}"
     if kind == "missing":
         return f"{place or 'top level'}: `{key}` is missing. Add it."
     entry = f", entry {rest[1] + 1}" if len(rest) > 1 and isinstance(rest[1], int) else ""
     place = " ".join(filter(None, [place, key and f"`{key}`{entry}"]))
     if kind == "value_error":
         return f"{place}: {context['error']}"
+    if key == "file" and kind == "string_pattern_mismatch" and re.search(r"[\b\t\n\f\r]", given):
+        return f"{place}: a backslash in {given!r} was read as an escape. Write paths with forward slashes."
     if key in _CHOICES:
         return f"{place}: give {_CHOICES[key]}."
     if kind == "too_long":
@@ -92,6 +93,14 @@ def _explain(top: type[Spec], fault: ErrorDetails) -> str:
         )
         wanted = wanted.replace("a integer", "a whole number").replace("a boolean", "true or false")
     return f"{place}: it is {given!r:.60}, but should be {wanted}."
+
+
+def _remedy(top: type[Spec], table: type[Table], key: str) -> str:
+    stem, _, unit = key.rpartition("_")
+    if (days := DAYS.get(unit.removesuffix("s"), 1)) != 1 and f"{stem}_days" in table.known_keys():
+        return f"Times are in days: multiply by {days:.4g}, and give `{stem}_days`."
+    above = "It belongs above the first table. " if key in top.model_fields and table is not top else ""
+    return above + suggest(key, table.known_keys(), most=20)
 
 
 def _locate(

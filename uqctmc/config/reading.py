@@ -24,6 +24,7 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failure_meaning: str = ""  # What a file means by its last state, where that is easy to mistake.
+    unit_in_note: bool = False  # Whether only a note in the hazard's file gives its unit.
     checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
     understood: dict[str, dict[str, str]] = field(default_factory=dict)  # Rows for `check`, by heading.
 

@@ -66,7 +66,14 @@ def _inline(entry: schema.Repair, table: str, reading: Reading) -> dict[Pair, Du
 
 
 def _from_file(entry: schema.Repair, table: str, reading: Reading) -> dict[Pair, Duration]:
-    read = read_repair(reading.path(entry.file or ""), id=entry.id, states=reading.states)
+    read = read_repair(
+        reading.path(entry.file or ""),
+        id=entry.id,
+        states=reading.states,
+        columns=entry.columns,
+        sheet=entry.sheet,
+        failures=reading.failures,
+    )
     reading.record(table, read)
     factor = reading.use(table, "factor", entry.factor, POSITIVE)
     return {

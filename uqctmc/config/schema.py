@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    PlainValidator,
+    model_validator,
+)
 
 from uqctmc.chain.generator import MAX_DRAWS, MAX_YEARS
 from uqctmc.errors import InputError
@@ -13,7 +21,10 @@ MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS = 50, 1000, 500, 200
 
 V = Annotated[Value, PlainValidator(Value.parse)]
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$", max_length=200)]
-Count = Annotated[int, Field(ge=1, le=MAX_DRAWS)]
+# 1e4 is a float to TOML, and one horizon needs no brackets.
+_WHOLE = BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
+_LISTED = BeforeValidator(lambda value: [value] if isinstance(value, int | float) else value)
+Count = Annotated[int, Field(ge=1, le=MAX_DRAWS), _WHOLE]
 Inputs = Annotated[dict[str, Any], Field(max_length=MAX_INPUTS)]
 
 
@@ -70,12 +81,21 @@ class Samples(Table):
 
 class Hazard(Table):
     forms = (
-        ("file", "site percentile curve extrapolate integration quantity investigation_time columns weights"),
+        (
+            "file",
+            "site percentile curve extrapolate integration quantity investigation_time columns sheet weights",
+        ),
         ("k0 k1", "k2"),
     )
     file: Name | Annotated[list[Name], Field(min_length=1)] | None = None
     imt: Name | None = None
-    site: Name | int | Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    site: (
+        Name
+        | int
+        | Annotated[list[float], Field(min_length=2, max_length=2)]
+        | Annotated[list[Name], Field(min_length=1)]
+        | None
+    ) = None
     percentile: V | None = None
     curve: Literal["mean"] | None = None
     factor: V = Value()
@@ -84,11 +104,17 @@ class Hazard(Table):
     quantity: Literal["rate", "poe", "return_period"] | None = None
     investigation_time: Annotated[float, Field(gt=0)] | None = None
     columns: list[str] | None = None
+    sheet: Name | None = None
     unit: str | None = None
     weights: list[float] | Name | None = None
     k0: V = Value()
     k1: V = Value()
     k2: V = Value(0)
+
+    @property
+    def by_site(self) -> bool:
+        """Whether the result has a dimension of sites."""
+        return self.site == "all" or (isinstance(self.site, list) and isinstance(self.site[0], str))
 
 
 class Transition(Table):
@@ -100,7 +126,7 @@ class Fragility(Transition):
     forms = (
         ("from to median dispersion", ""),
         ("from to im probability", ""),
-        ("file", "id median_factor dispersion_factor residual_capacity"),
+        ("file", "id columns sheet median_factor dispersion_factor residual_capacity"),
     )
     median: V = Value()
     dispersion: V = Value()
@@ -108,6 +134,8 @@ class Fragility(Transition):
     probability: list[Annotated[float, Field(ge=0, le=1)]] | None = None
     file: Name | None = None
     id: str | None = None
+    columns: list[str] | None = None
+    sheet: Name | None = None
     median_factor: V = Value()
     dispersion_factor: V = Value()
     residual_capacity: list[V] | None = None
@@ -115,7 +143,7 @@ class Fragility(Transition):
 
 
 class Repair(Transition):
-    forms = (("from to median_days", ""), ("from to mean_days", ""), ("file", "id factor"))
+    forms = (("from to median_days", ""), ("from to mean_days", ""), ("file", "id columns sheet factor"))
     median_days: V | None = None
     mean_days: V | None = None
     dispersion: V | None = None
@@ -123,6 +151,8 @@ class Repair(Transition):
     delay_dispersion: V | None = None
     file: Name | None = None
     id: str | None = None
+    columns: list[str] | None = None
+    sheet: Name | None = None
     factor: V = Value()
 
 
@@ -162,7 +192,9 @@ class Spec(Table):
     title: Annotated[str, Field(max_length=1000)] | None = None
     states: Annotated[list[Name], Field(min_length=2, max_length=MAX_STATES)]
     horizons: Annotated[
-        list[Annotated[float, Field(ge=0, le=MAX_YEARS)]], Field(min_length=1, max_length=MAX_HORIZONS)
+        list[Annotated[float, Field(ge=0, le=MAX_YEARS)]],
+        Field(min_length=1, max_length=MAX_HORIZONS),
+        _LISTED,
     ]
     failure: Name | Annotated[list[Name], Field(min_length=1)] | None = None
     initial: str | list[float] | None = None

@@ -78,7 +78,7 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
         for space in spaces
         for hazard in at_sites
     ]
-    every_site = spec.hazard is not None and spec.hazard.site == "all"
+    every_site = spec.hazard is not None and spec.hazard.by_site
     sites = tuple(hazard.site for hazard in hazards if every_site and hazard.site)
     return Cases(models, tuple(spec.scenarios), sites), reading
 

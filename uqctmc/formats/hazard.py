@@ -11,7 +11,15 @@ from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.formats.numbers import positive
 from uqctmc.formats.records import MEAN, UNSAID, Kind, Origin, Record, Site
-from uqctmc.formats.units import measure_name, same_measure, settle_unit, to_internal, usual_unit
+from uqctmc.formats.units import (
+    UNITLESS,
+    UNSTATED,
+    default_unit,
+    measure_name,
+    same_measure,
+    settle_unit,
+    to_internal,
+)
 from uqctmc.formats.weights import branch_weights
 from uqctmc.seismic.curves import HazardCurve, SiteHazard
 
@@ -63,8 +71,10 @@ class Scale:
                     "Set `investigation_time`."
                 )
             positive(time, "the investigation time")
-        usual = usual_unit(imt) or "g"
-        unit = settle_unit(origin.unit, unit, usual if usual in ("g", "1") or not origin.plain else None, imt)
+        usual = default_unit(imt)
+        unit = settle_unit(
+            origin.unit, unit, usual if usual in ("g", UNITLESS, UNSTATED) or not origin.plain else None, imt
+        )
         return cls(quantity, time, unit, to_internal(unit))
 
     def curve(self, im: Array, values: Array) -> HazardCurve:
@@ -209,8 +219,15 @@ class Selection:
         return "; ".join(parts)
 
     def site_hazard(
-        self, name: str, site: Site, curves: dict[Kind, Record], scales: dict[Origin, Scale]
+        self,
+        name: str,
+        site: Site,
+        curves: dict[Kind, Record],
+        scales: dict[Origin, Scale],
+        may_be_quiet: bool,
     ) -> SiteHazard:
+        """The site's curves. If it `may_be_quiet`, and they are all zero, it is returned with none."""
+
         def curve(kind: Kind) -> HazardCurve:
             record = curves[kind]
             points = _points(record)
@@ -218,6 +235,9 @@ class Selection:
                 return scales[record.origin].curve(*points)
 
         lon, lat = (math.nan if x is None else x for x in (site.lon, site.lat))
+        used = [curves[kind] for kind in (self.mean, *self.percentiles, *self.branches) if kind]
+        if may_be_quiet and all(len(values) and not values.any() for _, values in map(_points, used)):
+            return SiteHazard(name, lon, lat)
         if self.mean_only:
             return SiteHazard(name, lon, lat, self._weighted_mean(curves, scales))
         return SiteHazard(

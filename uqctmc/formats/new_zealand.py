@@ -1,13 +1,18 @@
-"""New Zealand's National Seismic Hazard Model: the web export, and the hazard store's table."""
+"""New Zealand's National Seismic Hazard Model: the web export, the hazard store's table, and the API."""
 
 import re
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from uqctmc.errors import InputError
+from uqctmc.arrays import Array
+from uqctmc.errors import InputError, located
+from uqctmc.formats.numbers import is_number
 from uqctmc.formats.openquake import poe_levels
-from uqctmc.formats.records import LAT, LON, Kind, Origin, Record, Request, row_records, statistic
+from uqctmc.formats.records import LAT, LON, Kind, Origin, Record, Request, row_records, statistic, typed_site
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.table import find_header, has_columns, headings, make_table
+from uqctmc.formats.trees import find, json_number, json_numbers, member
 
 _MEASURE, _STATISTIC = ("period", "imt"), ("statistic", "agg")
 
@@ -15,7 +20,7 @@ _MEASURE, _STATISTIC = ("period", "imt"), ("statistic", "agg")
 def read(sheet: Sheet, request: Request) -> list[Record] | None:
     """Probabilities in one year, in g, with a row for each site, measure and statistic."""
     at = find_header(sheet, lambda cells: has_columns(cells, LON, LAT, _MEASURE, _STATISTIC))
-    if at is None:
+    if at is None or not any(re.match(r"(annual\W)?poe\W+\d", cell, re.I) for cell in sheet.rows[at].cells):
         return None
     header = headings(sheet, at)
     width = max((k + 1 for k, heading in enumerate(header) if "poe" in heading.lower()), default=0)
@@ -28,19 +33,59 @@ def read(sheet: Sheet, request: Request) -> list[Record] | None:
             raise InputError("the intensity measure is missing. Add it.")
         return row.cells[measure], statistic(row.cells[kind])
 
-    origin = Origin("New Zealand hazard model", request.path, "poe", 1.0, "g")
-    return row_records(table, origin, levels, columns, describe)
+    return row_records(table, request, _origin(request), levels, columns, describe)
+
+
+def read_api(document: dict[str, Any], request: Request) -> list[Record] | None:
+    """The same curves, as the model's GraphQL service returns them."""
+    holder = find(document, "data", "hazard_curves")
+    if holder is None:
+        return None
+    locations = find(holder, "locations")
+    names = (
+        {str(find(place, "code")): find(place, "name") for place in locations}
+        if isinstance(locations, list)
+        else {}
+    )
+    records, origin = [], _origin(request)
+    for number, entry in enumerate(member(holder, "curves", list), start=1):
+        with located(place := f"curve {number}"):
+            code, vs30 = member(entry, "loc", str), find(entry, "vs30")
+            lat, _, lon = code.partition("~")
+            detail = f"vs30 {json_number(vs30, 'vs30'):g}" if vs30 else ""
+            site = typed_site(str(names.get(code) or ""), lon, lat, detail)
+            kind = statistic(str(find(entry, "agg")))
+            records.append(
+                Record(origin, place, site, member(entry, "imt", str), kind, partial(_points, entry))
+            )
+    if not records:
+        raise InputError("the service's answer has no curve. Ask for another site or measure.")
+    return records
+
+
+def _origin(request: Request) -> Origin:
+    return Origin("New Zealand hazard model", request.path, "poe", 1.0, "g")
+
+
+def _points(entry: Any) -> tuple[Array, Array]:
+    return json_numbers(find(entry, "curve"), "levels"), json_numbers(find(entry, "curve"), "values")
 
 
 def _with_zeros(sheet: Sheet, at: int, width: int) -> Sheet:
-    """The web export leaves out probabilities of exactly 0, so a row that has reached 0 may stop early."""
-    rows, short = list(sheet.rows), []
-    for k in range(at + 1, len(rows)):
+    """The web export leaves out probabilities of exactly 0, so a row may stop early."""
+    rows = list(sheet.rows)
+    for k in range(at + 1, len(rows) - (not sheet.ended)):  # A last row with no line end may have been cut.
         cells, rest = rows[k].cells[:width], rows[k].cells[width:]
         while cells and not cells[-1]:
             cells.pop()
-        if 5 < len(cells) < width and re.fullmatch(r"0([.,]0{6})?", cells[-1]):
-            short.append(k)
-            rows[k] = Row(rows[k].line, cells + [cells[-1]] * (width - len(cells)) + rest)
-    cut_short = short == [len(rows) - 1] and not sheet.ended
-    return sheet if cut_short else replace(sheet, rows=rows)
+        if 5 < len(cells) < width and is_number(cells[-1]):
+            rows[k] = Row(rows[k].line, cells + ["0"] * (width - len(cells)) + rest)
+    last = rows[-1].cells
+    if (
+        rows[:-1] != sheet.rows[:-1]
+        and 5 < len(last) < width
+        and re.fullmatch(r"0[.,]0{6}|.+e-\d\d", last[-1])
+    ):
+        rows[-1] = Row(rows[-1].line, last + ["0"] * (width - len(last)))
+        return replace(sheet, rows=rows, ended=True)
+    return replace(sheet, rows=rows)

@@ -12,13 +12,15 @@ from uqctmc.errors import InputError
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 2,475 and 2.475
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
+_POWER = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^|\*\*|(?=[-⁻]))\(?([-+⁻]?[\d⁰¹²³⁴-⁹]{1,3})\)?$")  # 2.1 × 10^-3
 
-
+_RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _LOOKALIKES = str.maketrans("０１２３４５６７８９．－−\u00a0\u202f", "0123456789.--  ")
 
 
 def _ascii(text: str) -> str:
-    return text.strip().translate(_LOOKALIKES)
+    text = text.strip().translate(_LOOKALIKES)
+    return _POWER.sub(lambda found: "e" + found[1].translate(_RAISED), text) if "10" in text else text
 
 
 def is_number(text: str) -> bool:

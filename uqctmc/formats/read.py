@@ -1,6 +1,6 @@
 """Read hazard, fragility and repair files. The format is recognised from the content."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -11,26 +11,33 @@ from uqctmc.formats import (
     nrml_fragility,
     nrml_hazard,
     openquake,
+    plain_fragility,
     plain_hazard,
-    plain_sets,
+    plain_repair,
     riesgos,
     rise,
     simcenter,
     usgs,
 )
 from uqctmc.formats.hazard import QUANTITIES, Scale, Selection, check_whole, choose_measure, group_by_site
+from uqctmc.formats.layout import typed_table
 from uqctmc.formats.records import Record, Request, Site
-from uqctmc.formats.sets import FragilitySet, RepairSet
+from uqctmc.formats.sets import FragilitySet, RepairSet, SetRequest
 from uqctmc.formats.sheet import Sheet
 from uqctmc.formats.sites import SiteChoice, choose_sites, describe_site, site_names
-from uqctmc.formats.source import Readers, open_source
+from uqctmc.formats.source import Readers, Source, open_source
+from uqctmc.formats.table import Table
 from uqctmc.formats.units import (
+    UNSTATED,
+    check_comparable,
+    default_unit,
     internal_unit,
+    lent_unit,
+    may_be_same,
     measure_name,
     same_measure,
     settle_unit,
     to_internal,
-    usual_unit,
 )
 from uqctmc.seismic.curves import Fragility, Lognormal, RepairTime, SiteHazard, Tabulated
 
@@ -38,21 +45,23 @@ _HAZARD: Readers[list[Record]] = (
     (Element, nrml_hazard.read),
     (Element, nrml_hazard.read_efehr),
     (dict, usgs.read_json),
+    (dict, new_zealand.read_api),
     (Sheet, new_zealand.read),
     (Sheet, usgs.read_csv),
     (Sheet, openquake.read),
+    (Sheet, openquake.read_one_site),
     (Sheet, plain_hazard.read),
 )
 _FRAGILITY: Readers[FragilitySet] = (
     (Element, nrml_fragility.read),
     (dict, riesgos.read),
     (Sheet, simcenter.read_fragility),
-    (Sheet, plain_sets.read_fragility),
+    (Sheet, plain_fragility.read),
 )
 _REPAIR: Readers[RepairSet] = (
     (Sheet, simcenter.read_repair),
     (Sheet, rise.read),
-    (Sheet, plain_sets.read_repair),
+    (Sheet, plain_repair.read),
 )
 
 
@@ -65,16 +74,18 @@ class _Reading:
 
 @dataclass(frozen=True, kw_only=True)
 class HazardFile(_Reading):
-    sites: tuple[SiteHazard, ...]  # Intensities are in `internal_unit`.
+    sites: tuple[SiteHazard, ...]  # Intensities are in `internal_unit`. A site with no hazard has no curves.
     imt: str | None
     unit: str
     internal_unit: str
+    unit_in_note: bool  # Whether only a title or a note gives the unit.
 
 
 @dataclass(frozen=True, kw_only=True)
 class FragilityFile(_Reading):
     curves: dict[tuple[int, int], Fragility]  # By (from, to), with accelerations in g.
     imt: str | None
+    failure_meaning: str = ""  # One sentence, where weights give "collapse" two meanings.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +101,7 @@ def read_hazard(
     quantity: str | None = None,
     investigation_time: float | None = None,
     columns: Sequence[str] | None = None,
+    sheet: str | None = None,
     unit: str | None = None,
     weights: Sequence[float] | Path | None = None,
     mean_only: bool = False,
@@ -102,10 +114,11 @@ def read_hazard(
         raise InputError("`file` names no hazard file. Give at least one.")
     sources, records = [], []
     for path in paths:
-        sources.append(open_source(path))
+        sources.append(open_source(path, sheet))
         records += sources[-1].read(
             _HAZARD,
-            Request(path, imt, quantity, columns, unit),
+            Request(path, imt, quantity, columns, unit, investigation_time),
+            role="hazard",
             expected="a hazard curve in a known format. Give OpenQuake CSV, NRML hazard curves, a USGS or "
             "New Zealand export, or a table with the columns im and rate.",
         )
@@ -116,8 +129,7 @@ def read_hazard(
     scales = {}
     for origin in dict.fromkeys(record.origin for record in chosen):
         with located(origin.path):
-            if columns and not origin.plain:
-                raise InputError(f"the format ({origin.format}) names its own columns. Remove `columns`.")
+            _check_columns(columns, origin.format)
             scales[origin] = Scale.settle(origin, imt, quantity, investigation_time, unit)
     curves = group_by_site(chosen)
     places = list(curves)
@@ -130,16 +142,25 @@ def read_hazard(
     first_name, first = next(iter(picked.items()))
     with located(everywhere):
         selection = Selection.of(curves[first], weights, mean_only, warnings)
-    sites = tuple(selection.site_hazard(name, place, curves[place], scales) for name, place in picked.items())
+    sites = tuple(
+        selection.site_hazard(name, place, curves[place], scales, may_be_quiet=len(picked) > 1)
+        for name, place in picked.items()
+    )
+    quiet = [site.name for site in sites if not (site.mean or site.percentiles or site.branches)]
+    if len(quiet) == len(sites):
+        raise InputError(f"{everywhere}: the hazard is 0 at every site. Check the file, and `imt`.")
 
+    in_note = not unit and any(origin.unit_in_note for origin in scales)
     (unit,) = units
     understood = {
         "format": _listed(origin.format for origin in scales),
-        "site": f"all {len(sites):,}"
+        "sheet": _listed(source.sheet for source in sources),
+        "site": f"{'all ' * (len(sites) == len(places))}{len(sites):,}"
         if len(sites) > 1
         else ""
         if first == Site()
         else describe_site(first, first_name),
+        "sites with no hazard": ", ".join(quiet[:8]) + (f" and {len(quiet) - 8:,} more" if quiet[8:] else ""),
         "measure": imt or "not stated",
         "unit": _describe_unit(unit, assumed=not any(origin.unit for origin in scales) and unit == "g"),
         "quantity": _listed(QUANTITIES[scale.quantity] for scale in scales.values()),
@@ -155,6 +176,7 @@ def read_hazard(
         imt=imt,
         unit=unit,
         internal_unit=internal_unit(unit),
+        unit_in_note=in_note,
         understood={name: text for name, text in understood.items() if text},
         warnings=tuple(dict.fromkeys(warnings)),
         files=tuple(dict.fromkeys([*paths, *side_files, *weights_file])),
@@ -169,39 +191,51 @@ def read_fragility(
     unit: str | None = None,
     imt: str | None = None,
     hazard_unit: str | None = None,
+    unit_in_note: bool = False,
+    columns: Sequence[str] | None = None,
+    sheet: str | None = None,
+    failures: int = 1,
+    unbounded: bool = False,
+    trapezoid: bool = False,
 ) -> FragilityFile:
-    """One class's curves. `imt` and `hazard_unit` are the hazard's; a plain table defaults to that unit."""
-    source = open_source(path)
+    """One class's curves, without those out of a failure state. `SetRequest` describes the options."""
+    source = open_source(path, sheet)
     found = source.read(
         _FRAGILITY,
-        id,
-        states,
+        SetRequest(id, states, failures, columns, unit, imt, hazard_unit, unbounded, trapezoid),
+        role="fragil",
         expected="a fragility set in a known format. Give an NRML fragility model, RIESGOS JSON, SimCenter's "
-        "fragility CSV, or a table with the columns from, to, median and dispersion.",
+        "fragility CSV, or a table with the columns state, median and dispersion.",
     )
     measure = measure_name(found.imt) if found.imt else None
-    warnings = _rising_medians(found, states) + _falling_tables(found, states)
+    found = replace(
+        found, curves={pair: c for pair, c in found.curves.items() if pair[0] < len(states) - failures}
+    )
+    warnings = [*found.warnings, *_rising_medians(found, states), *_falling_tables(found, states)]
     with located(path):
-        if measure and imt and not same_measure(measure, imt):
+        _check_columns(columns, found.format)
+        if measure and imt and not may_be_same(measure, imt):
             raise InputError(
                 f"the fragility is for {measure}, but the hazard is for {measure_name(imt)}. Set the "
                 f"hazard's `imt` to a curve for {measure}, or use a fragility for {measure_name(imt)}."
             )
-        default = (hazard_unit if found.plain else None) or usual_unit(measure or imt) or "g"
-        assumed = not (found.unit or unit)
+        assumed, default = not (found.unit or unit), default_unit(measure or imt)
+        if assumed and found.plain and hazard_unit:
+            default = lent_unit(hazard_unit, unit_in_note)
         unit = settle_unit(found.unit, unit, default, measure or imt)
-        if hazard_unit and internal_unit(hazard_unit) != internal_unit(unit):
-            raise InputError(
-                f"the fragility is in {unit}, but the hazard is in {hazard_unit}. Check `unit` and `imt`."
-            )
+        if hazard_unit and unit != UNSTATED:
+            check_comparable(unit, hazard_unit, warnings)
+    if measure and imt and not same_measure(measure, imt):
+        warnings.append(f"it is for {measure}, which is taken to be the hazard's {measure_name(imt)}.")
     if measure and not imt:
         warnings.append(
             f"it is for {measure}, and the hazard names no measure. Set the hazard's `imt` to confirm."
         )
-    if assumed and found.plain and unit != "g":
+    if assumed and found.plain and unit not in ("g", UNSTATED):
         warnings.append(f"it gives no unit, so the hazard's ({unit}) is used. Set `unit` to confirm.")
     understood = {
         "format": found.format,
+        "sheet": source.sheet,
         "class": found.id or "",
         "measure": measure or "not stated",
         "unit": _describe_unit(unit, assumed),
@@ -211,27 +245,39 @@ def read_fragility(
     return FragilityFile(
         curves={pair: _scaled(curve, to_internal(unit)) for pair, curve in sorted(found.curves.items())},
         imt=measure,
+        failure_meaning=found.failure_meaning,
         understood={name: text for name, text in understood.items() if text},
-        warnings=(*source.warnings, *(f"{path.name}: {text}" for text in warnings)),
+        warnings=(*source.warnings, *(f"{path.name}: {text}" for text in dict.fromkeys(warnings))),
         files=(path,),
     )
 
 
-def read_repair(path: Path, *, id: str | None = None, states: Sequence[str]) -> RepairFile:
-    """One class's repair times. A time for the collapsed state is skipped."""
-    source = open_source(path)
+def read_repair(
+    path: Path,
+    *,
+    id: str | None = None,
+    states: Sequence[str],
+    columns: Sequence[str] | None = None,
+    sheet: str | None = None,
+    failures: int = 1,
+) -> RepairFile:
+    """One class's repair times. Those for the last `failures` states are skipped."""
+    source = open_source(path, sheet)
     found = source.read(
         _REPAIR,
-        id,
-        states,
+        SetRequest(id, states, failures, columns),
+        role="repair|recover|downtime",
         expected="a set of repair times in a known format. Give SimCenter's repair CSV, a RISE recovery "
-        "table, or a table with the columns from, to, and median_days or mean_days.",
+        "table, or a table with the columns state, and median_days or mean_days.",
     )
+    with located(path):
+        _check_columns(columns, found.format)
     if not found.repairs:
         raise InputError(f"{path}: it has no repair for any damaged state that still stands. Check `states`.")
     repairs = sorted(found.repairs, key=lambda repair: (repair.source, repair.target))
     understood = {
         "format": found.format,
+        "sheet": source.sheet,
         "class": found.id or "",
         "states": _mapping({k: found.labels[k] for k in (repair.source for repair in repairs)}, states),
         "times": "; ".join(_describe_repair(repair, states) for repair in repairs),
@@ -244,6 +290,28 @@ def read_repair(path: Path, *, id: str | None = None, states: Sequence[str]) -> 
         warnings=tuple(source.warnings),
         files=(path,),
     )
+
+
+def read_table(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    columns: Sequence[str] | None = None,
+    role: str = "",
+    fits: Callable[[Table], object] = lambda table: any(table.header),
+) -> tuple[Table, Source]:
+    """Any other typed table, and its source, which holds the warnings. `Statements` tells what it states.
+
+    Of several, it is the one that `fits`, or else that on the sheet whose name matches the pattern `role`.
+    """
+    source = open_source(path, sheet)
+    readers: Readers[Table] = [(Sheet, typed_table)]
+    return source.read(readers, columns, fits, role=role, expected="the table that is needed here."), source
+
+
+def _check_columns(columns: Sequence[str] | None, format: str) -> None:
+    if columns and format != "plain table":
+        raise InputError(f"the format ({format}) names its own columns. Remove `columns`.")
 
 
 def _lost_curves(records: list[Record], chosen: list[Record]) -> list[str]:
@@ -301,6 +369,8 @@ def _years(time: float) -> str:
 
 
 def _describe_unit(unit: str, assumed: bool) -> str:
+    if unit == UNSTATED:
+        return unit
     converted = "" if unit == internal_unit(unit) else f", converted to {internal_unit(unit)}"
     return unit + converted + (" (the file does not say)" if assumed else "")
 

@@ -1,15 +1,17 @@
 """What a hazard reader returns: each curve as its file states it, before any is chosen or converted."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
+from uqctmc.formats.meaning import meaning
 from uqctmc.formats.numbers import is_number, to_number
 from uqctmc.formats.sheet import Row
+from uqctmc.formats.stated import Statements
 from uqctmc.formats.table import Table, key
 
 LON, LAT = ("lon", "longitude"), ("lat", "latitude")
@@ -51,6 +53,7 @@ class Request:
     quantity: str | None
     columns: Sequence[str] | None
     unit: str | None
+    investigation_time: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,7 @@ class Origin:
     time: float | None = None
     unit: str | None = None
     plain: bool = False  # A plain table: it takes `columns`, and has no customary units.
+    unit_in_note: bool = False  # Only a title or a note gives the unit.
     side_files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
     run: str | None = None  # OpenQuake's checksum of the job.
@@ -113,12 +117,16 @@ def level_columns(table: Table, is_level: Callable[[str], object]) -> list[int]:
 
 def row_records(
     table: Table,
+    request: Request,
     origin: Origin,
     levels: Array,
     columns: list[int],
     describe: Callable[[Row], tuple[str | None, Kind]],
 ) -> list[Record]:
     """The records of a table with a site and a curve on each row. `describe` gives its measure and kind."""
+    stated, own = Statements(table), meaning(f"({origin.unit or ''})")
+    unit = stated.unit(own, request.imt, request.unit)
+    origin = replace(origin, unit=unit, unit_in_note=unit != origin.unit)
     lon, lat = table.require(*LON), table.require(*LAT)
     name = table.column(*_NAME)
     details = {label: k for label in _DETAILS if (k := table.column(label)) is not None}
@@ -129,15 +137,13 @@ def row_records(
     records = []
     for row in table.rows:
         place = f"line {row.line}"
-        position = [_coordinate(table, row, k) for k in (lon, lat)]
         detail = ", ".join(f"{label} {x:g}" for label, k in details.items() if (x := table.number(row, k)))
         with located(place):
-            site = located_site(table.text(row, name), position[0], position[1], detail)
+            site = typed_site(table.text(row, name), row.cells[lon], row.cells[lat], detail)
             records.append(Record(origin, place, site, *describe(row), partial(points, row)))
     return records
 
 
-def _coordinate(table: Table, row: Row, column: int) -> float:
+def typed_site(name: str, lon: str, lat: str, detail: str = "") -> Site:
     """Degrees have no thousands, so a point or a comma always marks decimals."""
-    with located(table.place(row, column)):
-        return to_number(row.cells[column].replace(",", "."))
+    return located_site(name, to_number(lon.replace(",", ".")), to_number(lat.replace(",", ".")), detail)

@@ -1,25 +1,26 @@
 """The recovery table of the RISE project: days of inspection and of repair for each damage state."""
 
 import re
-from collections.abc import Sequence
 
 from uqctmc.errors import InputError, located
 from uqctmc.formats.numbers import positive
-from uqctmc.formats.sets import RepairSet, by_position
+from uqctmc.formats.sets import RepairSet, SetRequest, repaired_states
 from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.stated import check_days
 from uqctmc.formats.table import find_table, key
 from uqctmc.seismic.curves import RepairTime
 
 _COLUMNS = (("dmg_state",), ("n_inspection",), ("n_repair",))
 
 
-def read(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSet | None:
+def read(sheet: Sheet, request: SetRequest) -> RepairSet | None:
     """The mean time back to undamaged is the sum of the two."""
     table = find_table(sheet, *_COLUMNS)
     if table is None:
         return None
-    if id is not None:
+    if request.id is not None:
         raise InputError("a RISE recovery table has one set of times, so `id` has no effect. Remove it.")
+    check_days(table)
     state, inspection, repair = (table.require(*names) for names in _COLUMNS)
     rows: dict[str, Row] = {}
     for row in table.rows:
@@ -33,13 +34,13 @@ def read(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSet | Non
     names = [f"DS{k}" for k in range(1, len(rows.keys() - {"DS0"}) + 1)]
     if missing := [name for name in names if name not in rows]:
         raise InputError(f"there is no row for {missing[0]}. Add it.")
-    labels = by_position(names, states)
+    labels = repaired_states(names, request)
     repairs = []
-    for source, name in enumerate(names[:-1], start=1):
+    for source, name in labels.items():
         days = [table.number(rows[name], column, large=True) for column in (inspection, repair)]
         with located(f"line {rows[name].line}"):
             if min(days) < 0:
                 raise InputError("a number of days is negative. Correct it.")
             repairs.append(RepairTime(source, 0, mean_days=positive(sum(days), "the sum of the days")))
-    skipped = [name for name in ("DS0", *names[-1:]) if name in rows]
+    skipped = [name for name in ("DS0", *names[len(labels) :]) if name in rows]
     return RepairSet("RISE recovery (inspection plus repair)", None, repairs, labels, skipped)

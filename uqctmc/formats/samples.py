@@ -47,7 +47,7 @@ def read_samples(path: Path, sheet: str | None = None) -> SampleTable:
     if _is_netcdf(path):
         with located(path):
             return _from_netcdf(path)
-    source = open_source(path)
+    source = open_source(path, sheet)
     found = source.read([(Sheet, _from_sheet)], expected="a table of numbers with a name above each column.")
     return replace(found, warnings=tuple(source.warnings))
 

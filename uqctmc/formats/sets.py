@@ -4,10 +4,28 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+import numpy as np
+
+from uqctmc.arrays import Array
 from uqctmc.errors import InputError, suggest
-from uqctmc.seismic.curves import Fragility, RepairTime
+from uqctmc.seismic.curves import Fragility, RepairTime, Tabulated
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class SetRequest:
+    """What the study asks of a fragility or repair file."""
+
+    id: str | None
+    states: Sequence[str]
+    failures: int = 1  # How many of the last states are failure states.
+    columns: Sequence[str] | None = None
+    unit: str | None = None
+    imt: str | None = None  # The hazard's, as is the next.
+    hazard_unit: str | None = None
+    unbounded: bool = False  # Whether the hazard has no lower end: a formula, or an extrapolated curve.
+    trapezoid: bool = False  # Whether the study integrates as OpenQuake does.
 
 
 @dataclass(frozen=True)
@@ -22,6 +40,8 @@ class FragilitySet:
     unit: str | None
     plain: bool = False  # A plain table has no customary unit.
     notes: dict[str, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    failure_meaning: str = ""
 
 
 @dataclass(frozen=True)
@@ -67,3 +87,26 @@ def by_position(limit_states: Sequence[str], states: Sequence[str], other_way: s
             "Change `states`, or use another set."
         )
     return dict(enumerate(limit_states, start=1))
+
+
+def repaired_states(names: Sequence[str], request: SetRequest) -> dict[int, str]:
+    """Those of a file's damage states that still stand. It may have fewer failure states than the study."""
+    standing = len(request.states) - request.failures
+    if not standing <= len(names) < len(request.states):
+        by_position(names, request.states)
+    return dict(enumerate(names[: standing - 1], start=1))
+
+
+def tabulated(im: Array, probability: Array) -> Tabulated:
+    """A discrete curve, once its points are checked."""
+    if len(im) != len(probability) or len(im) < 2:
+        raise InputError(
+            f"there are {len(probability)} probabilities for {len(im)} levels. Give two or more of each."
+        )
+    if im[0] > im[-1]:
+        im, probability = im[::-1], probability[::-1]
+    if im[0] < 0 or (np.diff(im) <= 0).any():
+        raise InputError("the levels must rise from 0 or more, with none repeated. Correct them.")
+    if probability.min() < 0 or probability.max() > 1:
+        raise InputError("the probabilities must lie between 0 and 1. Correct them.")
+    return Tabulated(im, probability)

@@ -17,6 +17,10 @@ from uqctmc.formats.text import SIZE_LIMIT, too_large
 CELL_LIMIT = 20_000_000  # For a workbook, where empty cells cost no bytes.
 _SAMPLE = 200  # The rows that settle the decimal mark.
 _BLANKS = " \t\n\u00a0\u200b\u202f\u3000"
+_RULE = re.compile(r"[-=_:+|]*(?:---|===|___)[-=_:+|]*")  # A line drawn under a header.
+_NO_VALUE = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 _END = "\0"  # Decoded text never holds this.
 
 
@@ -34,6 +38,8 @@ class Sheet:
     ended: bool = True  # Whether a line end follows the last row.
     name: str = ""
     warnings: list[str] = field(default_factory=list)
+    unsaved: str = ""  # The first cell that has a formula and no value, such as "B2".
+    elsewhere: list[str] = field(default_factory=list)  # The text at the top of a workbook's other sheets.
 
     @cached_property
     def marks(self) -> set[str]:
@@ -47,14 +53,27 @@ def text_sheet(text: str) -> Sheet:
     sample = filled[:15] + filled[15:][-15:]  # Both ends, in case titles or notes fill one.
     delimiter = max("\t;,| ", key=lambda candidate: _score(sample, candidate))
     if delimiter == " ":
-        lines = [" ".join(line.split()) for line in lines]
+        lines = _single_spaced(lines)
     rows = list(_split([*lines, _END], delimiter))
     line, cells = rows.pop()
     if cells != [_END]:
         raise InputError(
             f"line {line}: a quote is never closed, so the file may be cut short. Close the quote."
         )
-    return Sheet([row for row in rows if any(row.cells)], delimiter, ended=not lines[-1].strip())
+    rows = [row for row in rows if any(row.cells) and not _RULE.fullmatch("".join(row.cells))]
+    return Sheet(rows, delimiter, ended=not lines[-1].strip())
+
+
+def _single_spaced(lines: list[str]) -> list[str]:
+    """Lines with one space between cells. In aligned columns, a cell of several words is put in quotes."""
+    aligned = [re.split(r"\s{2,}|\t", line.strip()) for line in lines]
+    width = next((len(cells) for cells in reversed(aligned) if len(cells) > 1 and is_number(cells[-1])), 0)
+    return [
+        " ".join(f'"{cell}"' for cell in cells)
+        if len(cells) == width > 1 and '"' not in line and not re.search(r"\d [-+.\d]|^#", line)
+        else re.sub(r'(?<!\S)([^\s"#]+ [(\[][^\s"]+[)\]])(?!\S)', r'"\1"', " ".join(line.split()))  # PGA (g)
+        for line, cells in zip(lines, aligned, strict=True)
+    ]
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -103,20 +122,24 @@ def workbook_sheets(data: bytes) -> list[Sheet]:
             raise InputError(f"once unpacked, {too_large(size, SIZE_LIMIT)}")
         with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            return [_worksheet(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            sheets = [_worksheet(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
     except InputError:
         raise
     except Exception as error:  # A damaged workbook raises nearly anything, from zlib, XML or openpyxl.
         raise InputError(
             f"the workbook is cut short or damaged ({error}). Save it again, or as CSV."
         ) from None
+    for sheet in sheets:
+        tops = (row for other in sheets if other is not sheet for row in other.rows[:_SAMPLE])
+        sheet.elsewhere = [" ".join(row.cells).strip() for row in tops if not any(map(is_number, row.cells))]
+    return sheets
 
 
 def _worksheet(sheet: Any) -> Sheet:
     sheet.reset_dimensions()  # Some programs state the sheet's size wrongly, which would hide rows.
     rows, width = [], 1
-    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = [_cell_text(value) for value in values]
+    for line, row in enumerate(sheet.iter_rows(), start=1):
+        cells = [_cell_text(cell) for cell in row]
         if any(cells):
             rows.append(Row(line, cells))
         width = max(width, len(cells))
@@ -124,9 +147,17 @@ def _worksheet(sheet: Any) -> Sheet:
             raise InputError(
                 f"the sheet {sheet.title!r} spans over {CELL_LIMIT:,} cells. Keep only the table."
             )
-    return Sheet([Row(line, cells + [""] * (width - len(cells))) for line, cells in rows], name=sheet.title)
+    with sheet._get_source() as source:  # openpyxl shows a formula with no value as an empty cell.
+        unsaved = _NO_VALUE.search(source.read())
+    rows = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return Sheet(rows, name=sheet.title, unsaved=unsaved[1].decode() if unsaved else "")
 
 
-def _cell_text(value: object) -> str:
-    text = "" if value is None else str(value).strip(_BLANKS)
-    return text + "0" if isinstance(value, float) and reads_two_ways(text) else text
+def _cell_text(cell: Any) -> str:
+    """The cell as it would be typed: one that is shown as 10% holds 0.1."""
+    value = cell.value
+    if type(value) not in (int, float):
+        return "" if value is None else str(value).strip(_BLANKS)
+    per_cent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    text = f"{100 * value:.15g}" if per_cent else str(value)
+    return text + "0" * reads_two_ways(text) + "%" * per_cent

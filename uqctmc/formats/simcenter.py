@@ -1,71 +1,108 @@
 """The fragility and repair tables of the NHERI SimCenter's Damage and Loss Model Library (Hazus)."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 
 from uqctmc.errors import InputError, located
-from uqctmc.formats.numbers import positive, to_number
-from uqctmc.formats.sets import FragilitySet, RepairSet, by_position, choose_class
+from uqctmc.formats.numbers import positive, to_number, to_numbers
+from uqctmc.formats.sets import (
+    FragilitySet,
+    RepairSet,
+    SetRequest,
+    by_position,
+    choose_class,
+    repaired_states,
+    tabulated,
+)
 from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.stated import check_days
 from uqctmc.formats.table import Table, find_table, key
-from uqctmc.formats.units import known_measure
-from uqctmc.seismic.curves import Fragility, Lognormal, RepairTime
+from uqctmc.formats.units import known_measure, same_measure
+from uqctmc.seismic.curves import Fragility, Lognormal, RepairTime, Tabulated
 
 
-def read_fragility(sheet: Sheet, id: str | None, states: Sequence[str]) -> FragilitySet | None:
+def read_fragility(sheet: Sheet, request: SetRequest) -> FragilitySet | None:
     """Theta_0 is the median and Theta_1 the dispersion. Weights can split the last limit state."""
-    table = find_table(sheet, ("id",), ("ls1_theta_0",))
+    table = find_table(sheet, ("id",), ("ls1_theta_0",), ragged=True)
     if table is None:
         return None
-    id, row = _choose_row(table, id)
+    states = request.states
+    id, row = _choose_row(table, request.id)
     demand = row.cells[table.require("demand_type")]
-    if not known_measure(demand):
+    if not (known_measure(demand) or same_measure(demand, request.imt or "")):
         raise InputError(
-            f"line {row.line}: {id!r} depends on {demand!r}, which is not a measure of ground motion, so no "
-            "hazard curve can drive it. Choose a class for peak ground acceleration: in Hazus, their `id` "
-            "starts with LF."
+            f"line {row.line}: {id!r} depends on {demand!r}, which is not a measure of ground motion. Give a "
+            "hazard curve with that `imt`, or choose a class for peak ground acceleration: in Hazus, their "
+            "`id` starts with LF."
         )
     names = _given_states(table, row, "LS")
-    curves = []
-    for name in names:
-        if key(family := _cell(table, row, f"{name}-Family")) != "lognormal":
-            raise InputError(
-                f"line {row.line}: {name}-Family is {family!r}. Choose a class that is lognormal."
-            )
-        curves.append(
-            Lognormal(_number(table, row, f"{name}-Theta_0"), _number(table, row, f"{name}-Theta_1"))
-        )
+    curves = [_curve(table, row, name) for name in names]
     weights, last, notes = _weights(table, row, names[-1]), names[-1], {}
     if split := [name for name in names[:-1] if len(_weights(table, row, name)) > 1]:
         notes["other weights"] = f"not used: each of {', '.join(split)} is one state"
+    failing, other_way = 1.0, ""  # The share of the last limit state that ends the chain.
     if len(weights) > 1:
         listed, more = " | ".join(f"{weight:g}" for weight in weights), len(names) + len(weights)
+        other_way = "" if split else f" (or {more}, to split {last} by its weights)"
+        notes["collapse"] = (
+            f"all of {last} ends the chain; its weights {listed} are not used ({more} states would)"
+        )
         if len(states) == more and not split:
             whole = curves.pop()
             shares = [sum(weights[k:]) / sum(weights) for k in range(len(weights))]
-            curves += [Lognormal(whole.median, whole.dispersion, share=share) for share in shares]
+            curves += [_share(whole, share) for share in shares]
             names = names[:-1] + [f"{weight:g} of {last}" for weight in weights]
-            notes["collapse"] = (
-                f"the weights {listed} split {last}: only {weights[-1]:g} of it ends the chain"
-            )
-        else:
-            notes["collapse"] = (
-                f"all of {last} ends the chain; its weights {listed} are not used ({more} states would)"
-            )
-    other_way = (
-        f" (or {len(names) + len(weights)}, to split {last} by its weights)" if len(weights) > 1 else ""
-    )
-    labels = by_position(names, states, "" if split else other_way)
+            failing = shares[-request.failures :][0]
+            part = "all" if failing == 1 else f"only {failing:g}"
+            notes["collapse"] = f"the weights {listed} split {last}: {part} of it ends the chain"
+    labels = by_position(names, states, other_way)
+    failure_meaning = _failure_meaning(last, failing, weights[-1]) if len(weights) > 1 else ""
     pairs: dict[tuple[int, int], Fragility] = {(0, k): curve for k, curve in enumerate(curves, start=1)}
     unit = _cell(table, row, "Demand-Unit") or None
-    return FragilitySet("SimCenter fragility", id, pairs, labels, demand, unit, notes=notes)
+    return FragilitySet(
+        "SimCenter fragility", id, pairs, labels, demand, unit, notes=notes, failure_meaning=failure_meaning
+    )
 
 
-def read_repair(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSet | None:
+def _failure_meaning(last: str, failing: float, collapsing: float) -> str:
+    if failing == 1:
+        return (
+            f"Failure here means complete damage or collapse (all of {last}); the file counts only "
+            f"{100 * collapsing:g}% of that as collapse."
+        )
+    return (
+        f"Failure here means collapse alone ({100 * failing:g}% of {last}); complete damage without "
+        "collapse counts as surviving."
+    )
+
+
+def _curve(table: Table, row: Row, name: str) -> Fragility:
+    family = _cell(table, row, f"{name}-Family")
+    if key(family) == "lognormal":
+        return Lognormal(_number(table, row, f"{name}-Theta_0"), _number(table, row, f"{name}-Theta_1"))
+    with located(f"line {row.line}"):
+        if key(family) != "multilinear_cdf":
+            raise InputError(
+                f"{name}-Family is {family!r}. Choose a class that is lognormal or multilinear_CDF."
+            )
+        with located(f"{name}-Theta_0"):  # The intensities, a bar, and the probabilities: "0,1,2|0,0.5,1".
+            im, _, probability = _cell(table, row, f"{name}-Theta_0").replace(",", " ").partition("|")
+            return tabulated(to_numbers(im), to_numbers(probability))
+
+
+def _share(curve: Fragility, share: float) -> Fragility:
+    if isinstance(curve, Tabulated):
+        return Tabulated(curve.im, share * curve.probability)
+    return replace(curve, share=share)
+
+
+def read_repair(sheet: Sheet, request: SetRequest) -> RepairSet | None:
     """The rows whose ID ends in -Time give median days for each damage state."""
-    table = find_table(sheet, ("id",), ("ds1_theta_0",))
+    table = find_table(sheet, ("id",), ("ds1_theta_0",), ragged=True)
     if table is None:
         return None
+    check_days(table)
+    id, states = request.id, request.states
     ids = {row.cells[table.require("id")].casefold() for row in table.rows}
     id, row = _choose_row(table, f"{id}-Time" if f"{id}-time".casefold() in ids else id)
     unit = row.cells[table.require("dv_unit")]
@@ -79,9 +116,9 @@ def read_repair(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSe
     merged = (
         len(names) == len(states) and len({_cell(table, row, f"{name}-Theta_0") for name in names[-2:]}) == 1
     )
-    labels = by_position(names[:-1] if merged else names, states)
+    labels = repaired_states(names[:-1] if merged else names, request)
     repairs = []
-    for source, name in enumerate(names[: len(states) - 2], start=1):
+    for source, name in labels.items():
         family = _cell(table, row, f"{name}-Family")
         if key(family) not in ("", "deterministic", "lognormal"):
             raise InputError(
@@ -90,7 +127,7 @@ def read_repair(sheet: Sheet, id: str | None, states: Sequence[str]) -> RepairSe
         dispersion = _number(table, row, f"{name}-Theta_1") if key(family) == "lognormal" else None
         median = _number(table, row, f"{name}-Theta_0", large=True)
         repairs.append(RepairTime(source, 0, median_days=median, dispersion=dispersion))
-    return RepairSet("SimCenter repair times", id, repairs, labels, names[len(states) - 2 :])
+    return RepairSet("SimCenter repair times", id, repairs, labels, names[len(labels) :])
 
 
 def _choose_row(table: Table, id: str | None) -> tuple[str, Row]:

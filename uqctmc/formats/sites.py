@@ -10,7 +10,7 @@ from uqctmc.errors import InputError, suggest
 from uqctmc.formats.records import Site
 from uqctmc.formats.table import key
 
-SiteChoice = str | int | Sequence[float] | None
+SiteChoice = str | int | Sequence[float] | Sequence[str] | None
 
 FAR = 10.0  # km. National models have grids of 0.1°, where no point is over 8 km from a node.
 NEAR = 1.0  # km. A site further off than this is used with a warning.
@@ -50,7 +50,7 @@ def choose_sites(
         listed = ", ".join(map(repr, names[:8])) + (" and others" if len(names) > 8 else "")
         raise InputError(
             f"there are {len(sites):,} sites: {listed}. Set `site` to a name, a row number from 0, "
-            '[lon, lat] or "all".'
+            '[lon, lat], a list of names or "all".'
         )
     if choice is None or choice == "all":
         return list(range(len(sites)))
@@ -64,7 +64,12 @@ def choose_sites(
         raise InputError("the file has one site, with no name or coordinates. Remove `site`.")
     if isinstance(choice, str):
         return [_by_name(names, choice)]
-    return [_nearest(sites, names, choice, warnings)]
+    if isinstance(choice[0], str):
+        chosen = [_by_name(names, str(name)) for name in choice]
+        if len(set(chosen)) < len(chosen):
+            raise InputError("`site` names a site twice. List each once.")
+        return chosen
+    return [_nearest(sites, names, [float(x) for x in choice], warnings)]
 
 
 def _by_name(names: list[str], name: str) -> int:

@@ -4,15 +4,20 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
+from uqctmc.formats.meaning import Meaning, meaning
 from uqctmc.formats.numbers import is_number, plain_numbers, to_number
 from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.vocabulary import DAYS
 
 TITLE_ROWS = 100  # How far down a header is looked for.
+NO_ROWS = "the table has a header, but no rows of numbers under it. The file may be cut short: add them."
+_MISSING = re.compile(r"[-–—]*|n\.?/?a\.?", re.I)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # A spreadsheet's errors, such as #REF!, are not comments.
 
 
@@ -28,7 +33,28 @@ class Table:
     sheet: Sheet
     header: list[str]
     rows: list[Row]
-    preamble: str  # The titles and comments above the header.
+    notes: list[Row]  # The titles, comments and footnotes.
+    meanings: list[Meaning]  # Of the headings.
+
+    @cached_property
+    def preamble(self) -> str:
+        """The text above the header."""
+        above = (row for row in self.notes if row.line < self.rows[0].line)
+        return ", ".join(cell for row in above for cell in row.cells if cell)
+
+    def labelled(self, *labels: str | None) -> list[int]:
+        """The columns whose headings mark them as holding one of these kinds of label."""
+        return [k for k, said in enumerate(self.meanings) if said.label in labels]
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def filled_down(self, column: int) -> list[str]:
+        """A column of labels, where an empty cell repeats the one above it, as a merged cell does."""
+        return carried([cell if cell.strip('"〃') else "" for cell in self.cells(column)])
+
+    def is_numeric(self, column: int) -> bool:
+        return any(is_amount(row.cells[column]) for row in self.rows)
 
     def column(self, *names: str) -> int | None:
         """The one column that has any of these names, if there is one."""
@@ -52,15 +78,52 @@ class Table:
 
     def number(self, row: Row, column: int, *, large: bool = False) -> float:
         """One cell's number. A `large` quantity (days, years) may have a thousands separator."""
+        with located(self.place(row, column)):
+            return self.parse(row.cells[column], large=large)
+
+    def parse(self, text: str, *, large: bool = False) -> float:
+        """A number, by the sheet's decimal mark."""
         marks = self.sheet.marks
         if not marks and (self.sheet.delimiter == "," or not large):
             marks = {"."}
+        return to_number(text, min(marks) if len(marks) == 1 else None, large=large)
+
+    def amount(self, row: Row, column: int, *, large: bool = False) -> tuple[float, Meaning]:
+        """A cell's number, and the unit that is typed with it, as in "0.3 g", "6 weeks" or "10%"."""
+        cell = row.cells[column]
+        amounts = meaning(cell).all("amount") if is_amount(cell) else []
+        text, unit = amounts[0] if len(amounts) == 1 else (cell, "")
+        field = "percent" if unit == "%" else "duration" if unit in DAYS else "unit"
         with located(self.place(row, column)):
-            return to_number(row.cells[column], min(marks) if len(marks) == 1 else None, large=large)
+            return self.parse(text, large=large), Meaning(((field, unit),) if unit else ())
 
     def numbers(self, row: Row, columns: Sequence[int]) -> Array:
         values = None if "," in self.sheet.marks else plain_numbers([row.cells[k] for k in columns])
         return np.array([self.number(row, k) for k in columns]) if values is None else values
+
+
+def carried(cells: list[str]) -> list[str]:
+    """The cells, with each empty one repeating the one before it."""
+    result = cells[:1]
+    for cell in cells[1:]:
+        result.append(cell or result[-1])
+    return result
+
+
+def is_amount(cell: str) -> bool:
+    """Whether a cell is a number, with or without a unit, or a hazard level such as "10% in 50 years"."""
+    if is_number(cell):
+        return True
+    if not cell[:1].isdigit():
+        return False
+    if (pair := re.fullmatch(r"(\S+) ?\((\S+)\)", cell)) and all(map(is_number, pair.groups())):
+        return True  # A median with its dispersion.
+    said = meaning(cell)
+    return not said.name and {field for field, _ in said.facts} in ({"amount"}, {"level"}, {"one_in"})
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
 
 
 def find_header(sheet: Sheet, is_header: Callable[[list[str]], object]) -> int | None:
@@ -68,10 +131,10 @@ def find_header(sheet: Sheet, is_header: Callable[[list[str]], object]) -> int |
     return next((k for k, row in enumerate(sheet.rows[:TITLE_ROWS]) if is_header(headings(sheet, k))), None)
 
 
-def find_table(sheet: Sheet, *columns: Sequence[str]) -> Table | None:
+def find_table(sheet: Sheet, *columns: Sequence[str], ragged: bool = False) -> Table | None:
     """The table that has all of these columns, each under any of its names."""
     at = find_header(sheet, lambda cells: has_columns(cells, *columns))
-    return None if at is None else make_table(sheet, headings(sheet, at), at + 1)
+    return None if at is None else make_table(sheet, headings(sheet, at), at + 1, ragged)
 
 
 def has_columns(cells: list[str], *columns: Sequence[str]) -> bool:
@@ -80,43 +143,62 @@ def has_columns(cells: list[str], *columns: Sequence[str]) -> bool:
 
 
 def headings(sheet: Sheet, at: int) -> list[str]:
-    """A row as a header. NumPy and others put a # in front of theirs."""
-    first, *rest = sheet.rows[at].cells
-    return rest if first == "#" and sheet.delimiter == " " else [first.lstrip("# "), *rest]
+    return as_header(sheet.rows[at], sheet.delimiter)
+
+
+def as_header(row: Row, delimiter: str) -> list[str]:
+    """NumPy and others put a # in front of their header."""
+    first, *rest = row.cells
+    return rest if first == "#" and delimiter == " " else [first.lstrip("# "), *rest]
 
 
 def is_comment(row: Row) -> bool:
     return bool(_COMMENT.match(row.cells[0]))
 
 
-def make_table(sheet: Sheet, header: list[str], start: int) -> Table:
-    """The table of the rows from position `start` on."""
+def make_table(sheet: Sheet, header: list[str], start: int, ragged: bool = False) -> Table:
+    """The table of the rows from position `start` on. In a `ragged` one, rows may end early."""
     rows = [row for row in sheet.rows[start:] if not is_comment(row)]
+    notes = sheet.rows[: max(start - 1, 0)] + [row for row in sheet.rows[start:] if is_comment(row)]
     while len(rows) > 1 and sheet.ended and _is_note(rows[-1], sheet.delimiter):
-        sheet.warnings.append(f"line {rows.pop().line} holds only text, so it was skipped as a note.")
+        notes.append(rows.pop())
+        sheet.warnings.append(f"line {notes[-1].line} holds only text, so it was read as a note.")
     if not rows:
-        raise InputError("the table has no rows under its header, so the file may be cut short. Add them.")
+        raise InputError(NO_ROWS)
     width = max(k for k, heading in enumerate(header) if heading) + 1
+    rows = whole_rows(sheet, rows, width, least=1 if ragged else width)
+    if len(rows) > 1 and not any(map(is_number, rows[0].cells)) and any(map(is_number, rows[1].cells)):
+        raise InputError(f"line {rows[0].line} has no numbers. If it gives units, move them into the header.")
+    keep = [k for k in range(width) if header[k] or not is_margin([row.cells[k] for row in rows])]
+    if len(keep) < width:
+        rows = [Row(line, [cells[k] for k in keep]) for line, cells in rows]
+    return Table(sheet, [header[k] for k in keep], rows, notes, [meaning(header[k]) for k in keep])
+
+
+def whole_rows(sheet: Sheet, rows: list[Row], width: int, least: int) -> list[Row]:
+    """The rows at `width` cells. One that has its line end needs only `least` of them."""
+    cut = None if sheet.ended else sheet.rows[-1].line
     for line, cells in rows:
-        if len(cells) < width:
+        if len(cells) < (width if line == cut else least):
             raise InputError(
                 f"line {line} has only {len(cells)} of the table's {width} cells. The file may be cut short: "
-                "get a whole copy, or fill in the row."
+                "get a whole copy, or fill in the row and end the line."
             )
         if any(cells[width:]):
             raise InputError(
                 f"line {line} has more cells than the table's {width} columns. Name every column, and use "
                 "semicolons between cells if the numbers have decimal commas."
             )
-    if not sheet.ended and rows[-1] is sheet.rows[-1] and len(rows[-1].cells) == width:
-        _check_last_cell(sheet, rows)
-    if len(rows) > 1 and not any(map(is_number, rows[0].cells)) and any(map(is_number, rows[1].cells)):
-        raise InputError(f"line {rows[0].line} has no numbers. If it gives units, move them into the header.")
-    keep = [k for k in range(width) if header[k] or not _is_margin([row.cells[k] for row in rows])]
-    if len(keep) < width or any(len(row.cells) > width for row in rows):
-        rows = [Row(line, [cells[k] for k in keep]) for line, cells in rows]
-    preamble = ", ".join(cell for row in sheet.rows[: max(start - 1, 0)] for cell in row.cells if cell)
-    return Table(sheet, [header[k] for k in keep], rows, preamble)
+    whole = padded(rows, width)
+    if rows[-1].line == cut and len(rows[-1].cells) == width:
+        _check_last_cell(sheet, whole)
+    return whole
+
+
+def padded(rows: list[Row], width: int) -> list[Row]:
+    return [
+        row if len(row.cells) == width else Row(row.line, (row.cells + [""] * width)[:width]) for row in rows
+    ]
 
 
 def _is_note(row: Row, delimiter: str) -> bool:
@@ -125,7 +207,7 @@ def _is_note(row: Row, delimiter: str) -> bool:
     return words and (len(cells) == 1 or (delimiter == " " and cells[0].endswith(":")))
 
 
-def _is_margin(cells: list[str]) -> bool:
+def is_margin(cells: list[str]) -> bool:
     """Whether a column without a heading is empty, or just counts the rows as pandas and R do."""
     return not any(cells) or any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))
 

@@ -124,7 +124,7 @@ def _legacy(data: bytes, position: int) -> tuple[str, list[str]]:
 
 def _missing_hint(path: Path) -> str:
     if re.search(r"[\x00-\x1f\\]", str(path)):
-        return "Write paths with forward slashes."
+        return "Its path has a backslash. Write paths with forward slashes."
     try:
         names = sorted(entry.name for entry in path.parent.iterdir())
     except OSError:

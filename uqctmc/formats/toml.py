@@ -17,7 +17,7 @@ _SLIPS = (
         "It holds a non-breaking or invisible space: type the line again.",
     ),
     (r"[−–]\s*\d", "Use a plain hyphen as the minus sign."),
-    (r'"[^"]*\\', "Write paths with forward slashes."),
+    (r'"[^"]*\\', "A backslash starts an escape there: write paths with forward slashes."),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point, and without thousands separators."),
     (r"[=\[,]\s*-?\.\d|\d\.\s*([,\]}]|$)", "Put a digit on each side of a decimal point, as in 0.5."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
@@ -25,6 +25,7 @@ _SLIPS = (
         r"=\s*(?!true\b|false\b)[^\W\d]|=\s*[\d.]+\s*\*",
         'Put text in quotes, as in median = "0.4 * capacity".',
     ),
+    (r"^\[+[\w.-]+ +\w", 'A name with a space in it needs quotes, as in [scenarios."soft soil"].'),
     (r"^\s*\w+\s*:", "Write key = value."),
 )
 

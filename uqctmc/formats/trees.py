@@ -6,6 +6,8 @@ import re
 from typing import Any, TypeVar
 from xml.etree.ElementTree import Element, ParseError
 
+import numpy as np
+
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
 from uqctmc.formats.numbers import to_number, to_numbers
@@ -106,3 +108,7 @@ def json_number(value: Any, name: str) -> float:
         return value
     with located(repr(name)):
         return to_number("" if value is None else str(value))
+
+
+def json_numbers(tree: Any, name: str) -> Array:
+    return np.array([json_number(value, name) for value in member(tree, name, list)])

@@ -7,19 +7,31 @@ from uqctmc.errors import InputError
 
 GRAVITY = 9.80665  # m/s²
 UNITLESS = "1"
+UNSTATED = "not stated"  # Of a measure that has no usual unit. Its numbers are used as they are.
+SPECTRAL = ("SA", "SV", "SD", "AvgSA")
 
 _CENTIMETRES = {"m": 100.0, "cm": 1.0, "mm": 0.1, "in": 2.54, "ft": 30.48}
 # Each unit, with the unit that the package works in and the factor that leads there.
 _UNITS = {
     "g": ("g", 1.0),
+    "g/10": ("g", 0.1),
     "%g": ("g", 0.01),
+    "mg": ("g", 0.001),
     **{f"{name}/s²": ("g", size / 100 / GRAVITY) for name, size in _CENTIMETRES.items()},
     **{f"{name}/s": ("cm/s", size) for name, size in _CENTIMETRES.items()},
     **{name: ("cm", size) for name, size in _CENTIMETRES.items()},
+    "km/h": ("cm/s", 100 / 3.6),
+    "mph": ("cm/s", 44.704),
+    **{name: ("kPa", size) for name, size in {"Pa": 0.001, "kPa": 1.0, "MPa": 1000.0}.items()},
     UNITLESS: (UNITLESS, 1.0),
+    UNSTATED: (UNITLESS, 1.0),
 }
 _UNIT_ALIASES = {
+    **{name.casefold().replace(" ", ""): name for name in _UNITS},
     "gal": "cm/s²",
+    "gals": "cm/s²",
+    "kn/m2": "kPa",
+    "rad": UNITLESS,
     "pctg": "%g",
     "percentg": "%g",
     "g%": "%g",
@@ -31,7 +43,7 @@ _MEASURES = {
     "PGA": "pga|peakgroundacceleration",
     "PGV": "pgv|peakgroundvelocity",
     "PGD": "pgd|peakgrounddisplacement",
-    "AvgSA": "avgsa|saavg|averagesa|averagespectralacceleration",
+    "AvgSA": "avgsa|saavg?|averagesa|averagespectralacceleration",
     "SA": "p?sa|(?:peak|pseudo)?spectralacceleration",
     "SV": "p?sv|spectralvelocity",
     "SD": "sd|spectraldisplacement",
@@ -44,11 +56,10 @@ _PERIOD = r"(\d{1,3}(?:[.,p]\d{0,6})?|\.\d{1,6})"
 def known_unit(text: str) -> str | None:
     """The standard spelling of a unit, or None if it is not one."""
     unit = re.sub(r"[\s^*·]", "", unicodedata.normalize("NFKC", text).casefold()).replace("−", "-")
-    unit = unit.replace("sec", "s").replace("inch", "in")
-    unit = re.sub(r"(/s2|/s/s|ps2|\.?s-2)$", "/s²", unit)
+    unit = re.sub("inch(es)?", "in", unit.replace("persecondsquared", "/s2").replace("sec", "s"))
+    unit = re.sub(r"(/s/s|[/p]?s2|\.?s-2)$", "/s²", unit)
     unit = re.sub(r"(ps|\.?s-1)$", "/s", unit)
-    unit = _UNIT_ALIASES.get(unit, unit)
-    return unit if unit in _UNITS else None
+    return _UNIT_ALIASES.get(unit)
 
 
 def unit_name(text: str) -> str:
@@ -57,7 +68,8 @@ def unit_name(text: str) -> str:
         return unit
     raise InputError(
         f"the unit {text!r} is not known. Accelerations take 'g', '%g', 'm/s2' or 'cm/s2', velocities 'cm/s' "
-        f"or 'm/s', and displacements 'cm' or 'm'. Use {UNITLESS!r} for any other measure."
+        f"or 'm/s', and displacements 'cm' or 'm', and pressures 'kPa'. Use {UNITLESS!r} for any "
+        "other measure."
     )
 
 
@@ -78,11 +90,13 @@ def known_measure(text: str) -> str | None:
     for family, spelling in _MEASURES.items():
         if re.fullmatch(spelling, name):
             return family
+        if family in SPECTRAL and re.fullmatch(rf"(?:{spelling})[(\[]?t1?[)\]]?", name):
+            return f"{family}(T1)"  # At the structure's own period.
         found = re.fullmatch(
             rf"(?:{spelling})(?:[(\[|@-]|at)?(?:t1?=)?{_PERIOD}(?:s|sec)?[)\]]?", name
         ) or re.fullmatch(rf"{_PERIOD}(?:s|sec|second)(?:{spelling})", name)
         # SA10 is 1.0 s to ShakeMap and 10 s to others, so it is left as it is.
-        if found and family in ("SA", "SV", "SD", "AvgSA") and not re.fullmatch(r"[a-z]+\d\d+", name):
+        if found and family in SPECTRAL and not re.fullmatch(r"[a-z]+\d\d+", name):
             period = float(re.sub("[,p]", ".", found[1]))
             return "PGA" if (family, period) == ("SA", 0) else f"{family}({period})"
     return None
@@ -97,10 +111,49 @@ def same_measure(a: str, b: str) -> bool:
     return measure_name(a).casefold() == measure_name(b).casefold()
 
 
+def may_be_same(a: str, b: str) -> bool:
+    """Whether they are one measure, or one of them leaves the period open, as Sa and Sa(T1) do."""
+    a, b = measure_name(a), measure_name(b)
+    return same_measure(a, b) or any(
+        x.removesuffix("(T1)") == y.partition("(")[0] in SPECTRAL for x, y in ((a, b), (b, a))
+    )
+
+
 def usual_unit(imt: str | None) -> str | None:
     """The unit in which hazard programs give a measure, where there is one."""
     family = measure_name(imt or "").partition("(")[0]
     return UNITLESS if family == "MMI" else _USUAL_UNITS.get(family)
+
+
+def default_unit(imt: str | None) -> str:
+    """The unit of intensities that have none: g, unless the measure is named and is not an acceleration."""
+    return usual_unit(imt) or ("g" if not imt or re.fullmatch(r"sa\d+", imt, re.I) else UNSTATED)
+
+
+def lent_unit(hazard_unit: str, in_note: bool) -> str:
+    """The unit of a fragility that has none. `in_note` tells that only a note gives the hazard's."""
+    if hazard_unit == "g/10":  # Only the Italian code's grid uses it.
+        return "g"
+    if in_note and to_internal(hazard_unit) != 1:
+        raise InputError(
+            f"it gives no unit, and a note on the hazard gives that in {hazard_unit}. Set `unit` for the "
+            "fragility."
+        )
+    return hazard_unit
+
+
+def check_comparable(unit: str, hazard_unit: str, warnings: list[str]) -> None:
+    """A fragility in `unit` must be in the same kind of unit as the hazard."""
+    if hazard_unit == UNSTATED and internal_unit(unit) == "g":
+        warnings.append("The hazard gives no unit, and is taken to be in g. Set its `unit` to confirm.")
+    elif hazard_unit == UNSTATED and internal_unit(unit) != UNITLESS:
+        raise InputError(
+            f"the fragility is in {unit}, but the hazard gives no unit. Set the hazard's `unit`."
+        )
+    elif internal_unit(hazard_unit) != internal_unit(unit):
+        raise InputError(
+            f"the fragility is in {unit}, but the hazard is in {hazard_unit}. Check `unit` and `imt`."
+        )
 
 
 def settle_unit(stated: str | None, given: str | None, default: str | None, imt: str | None) -> str:
@@ -113,13 +166,3 @@ def settle_unit(stated: str | None, given: str | None, default: str | None, imt:
     if usual_unit(imt) not in (None, internal_unit(unit)):
         raise InputError(f"{unit_name(unit)} is not a unit of {imt}. Check `unit` and `imt`.")
     return unit_name(unit)
-
-
-def split_unit(heading: str) -> tuple[str, str | None]:
-    """Part a heading such as "Sa(1.0) [m/s2]" or "pga_g" into its name and its unit of intensity."""
-    heading = heading.strip()
-    for pattern in (r"(.*)[(\[](?:in )?([^()\[\]]+)[)\]]", r"(.+) in (\S+)", r"(.+?)[ _,]+([^ _,]+)"):
-        found = re.fullmatch(pattern, heading[:200], re.I)
-        if found and (unit := known_unit(found[2])) and unit != UNITLESS:
-            return found[1].strip(" _,"), unit
-    return heading, None

@@ -4,10 +4,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located, suggest
+from uqctmc.formats.meaning import meaning
 from uqctmc.formats.numbers import is_number
 from uqctmc.formats.records import (
     LAT,
@@ -23,9 +22,10 @@ from uqctmc.formats.records import (
 )
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.source import open_source
+from uqctmc.formats.stated import Statements
 from uqctmc.formats.table import find_header, has_columns, headings, make_table
-from uqctmc.formats.trees import find, json_number, member
-from uqctmc.formats.units import known_measure, measure_name, same_measure, split_unit
+from uqctmc.formats.trees import find, json_number, json_numbers, member
+from uqctmc.formats.units import known_measure, measure_name, same_measure
 
 _VALUE_FORMATS = {"ANNUAL_RATE": "rate", "POISSON_PROBABILITY": "poe"}
 
@@ -36,6 +36,12 @@ def read_csv(sheet: Sheet, request: Request) -> list[Record] | None:
     if at is None:
         return None
     table = make_table(sheet, headings(sheet, at), at + 1)
+    stated, numbers = (
+        Statements(table),
+        [table.parse(cell, large=True) for cell in table.header if is_number(cell)],
+    )
+    if stated.noted.exceedances or stated.describing or numbers != sorted(numbers) or numbers[0] >= 10:
+        return None  # Someone's own table, whose headings may as well be probabilities or return periods.
     columns = level_columns(table, lambda heading: heading and not heading[0].isalpha())
     levels = table.numbers(Row(sheet.rows[at].line, table.header), columns)
     # nshmp-haz writes <output>/config.json and <output>/<measure>/curves.csv.
@@ -53,7 +59,8 @@ def read_csv(sheet: Sheet, request: Request) -> list[Record] | None:
         )
     time = 1.0 if quantity == "poe" else None
     origin = Origin("USGS CSV", request.path, quantity, time, side_files=(config,) if config else ())
-    return row_records(table, origin, levels, columns, lambda row: (imt, MEAN))
+    imt = stated.measure(meaning(imt or ""))
+    return row_records(table, request, origin, levels, columns, lambda row: (imt, MEAN))
 
 
 def _value_format(path: Path, imt: str | None) -> str | None:
@@ -93,7 +100,7 @@ def read_json(document: dict[str, Any], request: Request) -> list[Record] | None
             label = str(find(about, "xlabel") or find(response, "metadata", "xlabel") or "")
             imt = str(find(about, "imt", "value") or member(about, "imt", str))
             # The services label every axis "(g)", even that of PGV.
-            unit = split_unit(label)[1] if measure_name(imt) != "PGV" else None
+            unit = meaning(label).get("unit") if measure_name(imt) != "PGV" else None
             origin = Origin("USGS JSON", request.path, "rate", unit=unit)
             for entry in totals:
                 site = _site(entry, about, find(document, "request"), find(document, "request", "site"))
@@ -116,10 +123,6 @@ def _site(*holders: Any) -> Site:
 
 def _points(about: Any, entry: Any) -> tuple[Array, Array]:
     if values := find(entry, "values"):
-        return _numbers(values, "xs"), _numbers(values, "ys")
+        return json_numbers(values, "xs"), json_numbers(values, "ys")
     suffix = "vals" if find(entry, "yvals") is not None else "values"
-    return _numbers(about, f"x{suffix}"), _numbers(entry, f"y{suffix}")
-
-
-def _numbers(holder: Any, name: str) -> Array:
-    return np.array([json_number(value, name) for value in member(holder, name, list)])
+    return json_numbers(about, f"x{suffix}"), json_numbers(entry, f"y{suffix}")

@@ -1,0 +1,61 @@
+"""Tables as engineers type them. Each file in typed/ holds one known table in many forms."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.formats.samples import fragility, hazard, repair
+from uqctmc.errors import InputError
+from uqctmc.seismic.curves import Tabulated
+
+STATES = ["none", "minor", "major", "collapsed"]
+
+
+def check_hazard(path, **keys):
+    (site,) = hazard(path, imt="PGA", **keys).sites
+    curve = site.mean or site.percentiles[50]
+    assert_allclose(curve.im, [0.12, 0.26, 0.45], rtol=1e-3)
+    assert_allclose(curve.rate, -np.log1p(-np.array([0.5, 0.1, 0.02])) / 50, rtol=0.011)
+
+
+def check_fragility(path, **keys):
+    curves = fragility(path, states=STATES, hazard_unit="g", **keys).curves
+    for state, median in enumerate([0.15, 0.3, 1.2], start=1):
+        curve = curves[0, state]
+        if isinstance(curve, Tabulated):
+            assert_allclose(np.interp(median, curve.im, curve.probability), 0.5, rtol=1e-3)
+        else:
+            assert_allclose([curve.median, curve.dispersion], [median, 0.5], rtol=1e-3)
+
+
+def check_repair(path, mean=False, **keys):
+    repairs = repair(path, states=STATES, **keys).repairs
+    assert [(time.source, time.target) for time in repairs] == [(1, 0), (2, 0)]
+    assert_allclose([time.mean_days if mean else time.median_days for time in repairs], [14, 182], rtol=3e-3)
+
+
+CHECKS = {"hazard": check_hazard, "fragility": check_fragility, "repair": check_repair}
+
+
+def tables():
+    for role in CHECKS:
+        text = (Path(__file__).parent / "typed" / f"{role}.txt").read_text(encoding="utf-8")
+        for found in re.finditer(r"^===(.*)\n((?:(?!===).*\n)+)", text, re.M):
+            keys = tomllib.loads(f"keys = {{{found[1]}}}")["keys"]
+            yield pytest.param(
+                role, keys, found[2], id=f"{role}.txt:{text.count(chr(10), 0, found.start()) + 1}"
+            )
+
+
+@pytest.mark.parametrize(("role", "keys", "text"), list(tables()))
+def test_a_typed_table_gives_the_known_numbers_or_names_what_is_open(write, role, keys, text):
+    keys = dict(keys)
+    if refusal := keys.pop("refused", None):
+        with pytest.raises(InputError, match=refusal):
+            CHECKS[role](write(text), **keys)
+    else:
+        CHECKS[role](write(text), **keys)

@@ -1,0 +1,309 @@
+"""The words of engineers' tables, and the facts that each states.
+
+Terms are tried in order, on text from `meaning.plain_words`, and each uses up the words that it matches. So a
+phrase comes before the words in it. The fields of a fact are:
+
+    quantity    "im", "rate", "poe", "return_period", or "exceedance" where it does not say which
+    measure     an intensity measure; `period` is a spectral period given apart from it
+    demand      a word such as "displacement", which names the measure only in a heading
+    unit        of intensity; `duration` is a unit of time, and `percent` marks per cent
+    time        the years that a probability or a rate refers to
+    amount      a number as typed, with its unit: ("0.3", "g"), ("475", "year"), ("16", "%")
+    level       a hazard level, as (probability, years)
+    statistic   "median", "mean", "mu", "dispersion", "sigma", "deviation" or "cov"; `log` marks logarithms
+    percentile, branch      which of several hazard curves
+    scale       a power of ten that multiplies the cells
+    repair, delay, other    a time of repair; a wait before it; something else, such as a cost
+    refused     why numbers that are described so cannot be used
+    label       what a column of names holds (see LABELS)
+    doubt       words in brackets that are not known, and so could be a unit
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from uqctmc.formats.units import known_unit, measure_name
+
+Fact = tuple[str, Any]
+Reader = Callable[[re.Match[str]], list[Fact]]
+
+DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
+GREEK = {"β": " beta ", "θ": " theta ", "σ": " sigma ", "μ": " mu ", "λ": " lambda ", "ζ": " zeta "}
+GREEK |= {"η": " eta ", "ν": " nu "}
+SPELLED = [
+    (re.compile(words), symbol)
+    for words, symbol in {
+        r"\bcentimet(?:re|er)s?\b": "cm",
+        r"\bmillimet(?:re|er)s?\b": "mm",
+        r"\bmet(?:re|er)s?\b": "m",
+        r"\bfeet\b": "ft",
+        r" ?(?:/|\bper) ?sec(?:ond)?s?\.?(?![a-z])": "/s",
+        r"(?<=/s) squared": "2",
+    }.items()
+]
+
+_N = r"(?:\d{1,3}(?: \d{3})+(?!\d)|\d{1,12}(?:[.,]\d{1,20}){0,3}(?:e[-+]?\d{1,3})?|\.\d{1,20})"
+_FREE = r"(?<![a-z\d.,])"  # Before a number that is not the end of a name, as in DS1.
+_FLOAT = r"(?:\d{1,6}(?:[.,]\d{1,9})?|\.\d{1,9})"
+_YEARS = r"(?:years?|yrs?|y|anni|anno|anos?|ans|jahren?|jahre?|a)"
+_SECONDS = r"(?:seconds?|secs?|s)"
+_PER_CENT = r"(?:%|per ?cent(?:age)?|pct)"
+_EXCEEDANCE = r"(?:exceed\w*|exc|superamento|eccedenza|excedencia|depassement)"
+_PROBABILITY = r"(?:probabilit(?:y|ies|a|e)|probabilidade?|prob|chance|likelihood|\w*wahrscheinlichkeit)"
+_LENGTH = r"(?:mm|cm|m|in|inch(?:es)?|ft)"
+_SPECTRAL = (
+    r"(?:(?:avg|average) ?sa|sa[ ,]?(?:avg|ave)|average spectral acceleration|p?s ?a|p?sv"
+    r"|(?:pseudo[ -]?|peak )?spectral (?:accel\w*|acc|velocity|displacement)|sd(?= ?\(t|\(\d| ?[(\[](?:c?m"
+    r"|mm|in)))"
+)
+_DURATIONS = {  # Spellings that are always a unit, and those that may be something else.
+    "hour": (r"hours|hrs", r"hour|hr|h"),
+    "day": (r"days|giorni|dias|jours|tagen?", r"day|d|gg"),
+    "week": (r"weeks|wks|settimane|semanas|semaines|wochen", r"week|wk|w"),
+    "month": (r"months|mths|mesi|meses|mois|monaten?", r"month|mths?|mos?|mon"),
+    "year": (r"years|yrs|anni|anos|jahren?", r"year|yr|y|ans|(?<=[(\[])a(?=[)\]])"),
+}
+
+
+def _float(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _term(pattern: str, *facts: Fact, read: Reader | None = None) -> tuple[re.Pattern[str], Reader]:
+    """Whole words, though a digit may touch them, as in theta1."""
+    edge = r"(?:(?<![a-z])|(?![a-z]))"
+    return re.compile(f"{edge}(?:{pattern}){edge}"), read or (lambda _: list(facts))
+
+
+def _unit(field: str, sure: str, unsure: str = "", name: str = "") -> tuple[re.Pattern[str], Reader]:
+    """A unit, or an amount of it. An `unsure` spelling counts only where a unit is expected."""
+
+    def read(found: re.Match[str]) -> list[Fact]:
+        unit = name or known_unit(found["unit"])
+        return [("amount", (found["n"], unit)) if found["n"] else (field, unit)]
+
+    expected = r"(?:(?<=[\d(\[/:=])|(?<=\d[ -])|(?<=\bin )|(?<=\bof )|(?<=[:=] )|(?<=unit )|(?<=units ))"
+    maybe = rf"|{expected}(?:{unsure})|(?:{unsure})(?=[)\]]|[. ¦]*$)" if unsure else ""
+    return _term(rf"(?:{_FREE}(?P<n>{_N})[ -]?)?(?P<unit>{sure}{maybe})", read=read)
+
+
+def _refused(pattern: str, reason: str) -> tuple[re.Pattern[str], Reader]:
+    return _term(pattern, ("refused", reason))
+
+
+def _measure(found: re.Match[str]) -> list[Fact]:
+    family = re.sub(r"acc\w*", "acceleration", re.sub(r"[-,]|(?<=av)e$", "", found[1]))
+    period = found[2] if len(found.groups()) > 1 else None
+    return [("measure", measure_name(f"{family}({period})" if period else family))]
+
+
+def _percentile(found: re.Match[str]) -> list[Fact]:
+    value = _float(found[1] or found[2])
+    share = value < 1 and re.search("q|fra[ct]", found[0]) and "%" not in found[0]
+    return [("percentile", round(100 * value, 8) if share else value)]
+
+
+TERMS = (
+    # Words that look like a unit or a number of ours, and are not.
+    _term(rf"e\.g\.?|{_FLOAT} ?%[ -]?(?:of )?(?:critical )?damp\w*|damping\D{{0,9}}{_FLOAT} ?%?|rotd ?\d+"),
+    _term(r"geo(?:metric)?[ -]?mean|natural(?= log)|calendar|time[ -]histor\w*"),
+    _term(rf"v ?s[ ,]?30(?:\W{{0,4}}(?:of |in )?(?:{_FLOAT})? ?m/s(?:ec)?[)\]]?)?", ("label", "vs30")),
+    _term(r"(?:t ?\d+ ?)?(?:f ?[0o]|t ?\*? ?c ?\*?)(?: ?[(\[][s-][)\]])?$", ("label", "remark")),
+    # Numbers that are not what a study needs.
+    _refused(rf"non[ -]?{_EXCEEDANCE}|not (?:being )?exceed\w*", "they are of non-exceedance"),
+    _refused(
+        rf"incremental|(?:rate|frequency|{_PROBABILITY}) of (?:occurrence|being in)"
+        rf"|occurrence (?:rate|frequency|{_PROBABILITY})s?|p ?[(\[] ?ds ?=",
+        "they are of occurrence, not of exceedance",
+    ),
+    _refused(r"(?:per|1 ?/) ?(?:hour|day|week|month|decade|century)", "they are not per year"),
+    _term(
+        r"(?:work(?:ing|er)?|business|man|person|crew|labou?r)[ -]?(?:days?|hours?|weeks?)",
+        ("refused", "they are not in calendar time"),
+        ("repair", True),
+    ),
+    _refused(r"log ?10", "they are logarithms to base 10"),
+    _term(r"log[ -]?normal(?:ly)? mean", ("statistic", "mu")),
+    _term(r"log[ -]?normal(?:ly)?|logn(?:cdf)?", ("law", "lognormal")),
+    _term(r"weibull|gamma|gaussian|triangular|^uniform$|^normal$|normal(?:ly)? distr\w*", ("law", "other")),
+    _term(
+        r"(?:[x×*] ?)?(?<![\d.])(?:10 ?(?:\^|\*\*)? ?|1?e)\(?(-\d\d?)\)?(?![\d.])(?<!10-50)",
+        read=lambda found: [("scale", 10.0 ** int(found[1]))],
+    ),
+    _refused(
+        rf"[x×*] ?1(?:0|e)[\d^,]*|thousands?|millions?|per mille?|‰|(?:units|multiples) of {_N}|in 0\.0*1 ?g",
+        "they are scaled",
+    ),
+    # Hazard levels, and the time that probabilities refer to.
+    _term(
+        rf"(?<![\d.,])({_FLOAT}) ?(?:{_PER_CENT}|pc)[a-z. ]{{0,40}}?(?:in|en|/|over|within|-) ?(\d{{1,4}})"
+        rf"(?![\d%])(?:[ -]?{_YEARS})?",
+        read=lambda found: [("level", (_float(found[1]) / 100, float(found[2])))],
+    ),
+    _term(
+        rf"(?<![\d.,])([2-9]|[1-9]\d) ?(?:/|in) ?(30|50|75|100)(?!\d)(?: ?{_YEARS})?",
+        read=lambda found: [("level", (float(found[1]) / 100, float(found[2])))],
+    ),
+    _term(
+        rf"{_FREE}1[ -]?(?:/|in|:)[ -]?({_N})(?:[ -]?{_YEARS})?", read=lambda found: [("one_in", found[1])]
+    ),
+    _term(
+        rf"(?:(?:investigation|exposure|reference|observation)[ -]?(?:time|period)(?: ?span)?|time ?(?:span"
+        rf"|window)|vr)"
+        rf"(?:(?:[ =:,'\"()\[\]]|of|in|is|{_YEARS}|t){{0,9}}({_FLOAT})(?:[ -]?{_YEARS})?)?",
+        read=lambda found: [("time", _float(found[1])) if found[1] else ("label", "time")],
+    ),
+    _term(
+        rf"(?:in|en|per|over|within) ?({_FLOAT}|one|a)[ -]?{_YEARS}",
+        read=lambda found: [("time", 1.0 if found[1].isalpha() else _float(found[1]))],
+    ),
+    _term(
+        rf"(?:{_FREE}1 ?)?(?:/|per) ?(?:{_YEARS}|annum)|{_YEARS} ?\^?\(?-1\)?|p\.a\.?"
+        r"|(?:mean |average )?(?:annual(?:ly|i[sz]ed|e)?|yearly)|annu[ao]|anual|annuel(?:le)?|jahrliche?",
+        ("time", 1.0),
+    ),
+    # The Italian code's grid, whose T475ag is in tenths of g.
+    _term(
+        r"t(\d{2,4})ag",
+        read=lambda found: [("amount", (found[1], "year")), ("measure", "PGA"), ("customary", "g/10")],
+    ),
+    # Quantities of exceedance.
+    _term(r"1 ?/ ?(?:t ?r|t|rp|return period)", ("quantity", "rate"), ("time", 1.0)),
+    _term(rf"(?:.*{_PROBABILITY}|aep|apoe)? ?[(\[]?1 ?(?:in|/) ?[nx]", ("quantity", "return_period")),
+    _term(
+        rf"(?:return(?: period)?|rp|t ?r|t(?= ?=? ?\d\d+(?![.,\d]"
+        rf"| ?{_SECONDS}\b)))[ =:]{{0,3}}({_N})(?:[ -]?{_YEARS})?",
+        read=lambda found: [("amount", (found[1], "year"))],
+    ),
+    _term(
+        r"(?:mean |average )?(?:return|recurrence)[ -]?(?:periods?|intervals?|times?)|[am]?rp|t ?r|mri|ari"
+        r"|(?:periodo|tempo|periode|tiempo) d[ie] (?:ritorno|retorno|retour)|wiederkehrperiode",
+        ("quantity", "return_period"),
+    ),
+    _term(r"aep|apo?e", ("quantity", "poe"), ("time", 1.0)),
+    _term(r"m?afo?e|m?aroe|mare|maf|aef", ("quantity", "rate"), ("time", 1.0)),
+    _term(
+        rf"{_PROBABILITY}|poes?|p ?e|p ?vr|pr?(?= ?[(\[](?![-%]))|^p(?= ¦| ?[(\[]|$| ?\d+[ -]?y)",
+        ("quantity", "poe"),
+    ),
+    _term(r"lambda(?= ?$| ?[(\[]-)", ("quantity", "rate"), ("statistic", "mu")),
+    _term(
+        r"rates?|frequenc(?:y|ies)(?! ?[(\[]hz)|freq|frequen[zc][ae]|frecuencia|tasa|tasso|taux|lambda|nu"
+        r"|h(?= ?\()",
+        ("quantity", "rate"),
+    ),
+    _term(_EXCEEDANCE, ("quantity", "exceedance")),
+    # Intensity measures.
+    _term(r"sa\d\d+(?![.,p\d])", read=lambda found: [("measure", found[0].upper())]),
+    _term(
+        rf"({_SPECTRAL}) ?(?:[(\[|@-]|at)? ?(?:t ?1? ?= ?)?(\d{{1,2}}(?:[.,p]\d{{1,6}})?|\.\d{{1,6}})"
+        rf"(?![\d.]| ?(?:%|th|st|nd|rd|hz|y|g\b))(?: ?{_SECONDS})?(?:[,;] ?5 ?%)?",
+        read=_measure,
+    ),
+    _term(rf"({_SPECTRAL}) ?[(\[,]? ?(t ?1?)(?! ?=|\d)(?:[,;] ?5 ?%)?", read=_measure),
+    _term(rf"({_SPECTRAL}|pg[avd]|peak ground (?:acc\w*|velocity|displacement)|mmi)", read=_measure),
+    _term(r"a ?g(?=$|[ /(\[,])", ("measure", "PGA")),
+    _term(r"(?:(?:inter[ -]?)?stor(?:e?y) |roof )?drifts?(?: ratio)?|m?is?dr", ("measure", "drift")),
+    _term(
+        r"displacement|deformation|rotation|ductility|strain|velocity|wind|speed|depth|pressure|load|force",
+        read=lambda found: [("demand", found[0])],
+    ),
+    _term(r"cav|arias(?: intensity)?", read=lambda found: [("measure", found[0].upper())]),
+    _term(
+        r"imls?|im|intensit(?:y|ies)(?: measures?)?|ground[ -]motions?|accel\w*|acc|aceleracion|shaking",
+        ("quantity", "im"),
+    ),
+    # Units.
+    _unit("unit", r"(?:tenths|decimi) (?:of|di) (?:a )?g|g ?/ ?10(?!\d)", name="g/10"),
+    _unit("unit", rf"{_PER_CENT} ?(?:of )?g|g ?%|g ?/ ?100(?!\d)|hundredths of (?:a )?g", name="%g"),
+    _unit("unit", r"milli[ -]?g|g ?/ ?1000(?!\d)", "mg", name="mg"),
+    _unit("unit", r"gals?|c?m ?s2"),
+    _unit(
+        "unit",
+        rf"{_LENGTH}(?: ?/ ?s(?: ?(?:\^|\*\*)? ?2| ?/ ?s)?|[ .·*]?s ?\^?-[12]|ps2?)|mph|km/h",
+    ),
+    _unit("unit", r"[km]pa|kn/m\^?2|inch(?:es)?|cm|mm", r"g|m|ft|rad|(?<=[(\[])in(?=[)\]])|^in$"),
+    _term(
+        rf"(?:t ?1?|period) ?[=:]? ?(\d\.\d{{1,6}})(?: ?{_SECONDS})?"
+        rf"|(?:t ?1? ?= ?)?{_FREE}({_FLOAT})[ -]?{_SECONDS}",
+        read=lambda found: [("period", _float(found[1] or found[2]))],
+    ),
+    *(_unit("duration", *spellings, name=name) for name, spellings in _DURATIONS.items()),
+    # Statistics.
+    _term(
+        rf"(?:p|q|perc(?:entile)?|quantile|fractile)[ =-]?({_FLOAT})(?: ?%|th)?"
+        rf"|{_FREE}({_FLOAT})(?:(?: ?(?:%|st|nd|rd|th|°|o))?[ -]?(?:percentile?|%?ile|fractile|quantile|perc"
+        rf"|pctl)"
+        r"|st|nd|rd|th|°)",
+        read=_percentile,
+    ),
+    _term(r"(?:branch|rlz|reali[sz]ation)[ -]?\d+", read=lambda found: [("branch", found[0])]),
+    _unit("percent", _PER_CENT, name="%"),
+    _term(
+        r"(?:sigma|beta) ?\^2|variance|(?:mean|median|mu) ?(?:\+|-|±|plus|minus) ?1? ?(?:sigma|sd|std)",
+        ("other", True),
+    ),
+    _term(r"c\.? ?o\.? ?v\.?|c\.?v\.?|coeff?(?:icient|\.)? of var\w*", ("statistic", "cov")),
+    _term(
+        r"(?:beta|dispersion)\D{0,12}?(?:=|:|of|is) ?(\d[.,]\d{1,9})|^(?:beta"
+        r"|dispersion) (0[.,]\d{1,9})$",
+        read=lambda found: [("dispersion", _float(found[1] or found[2]))],
+    ),
+    _term(r"betas?|dispersion[es]?|disp|zeta|logstd|lnstd|sigmaln", ("statistic", "dispersion")),
+    _term(
+        r"(?:standard|std?\.?) ?dev\w*|std|s\.?d\.?(?=$| ?[(\[]| ¦)|des?v\w* e?st\w*",
+        ("statistic", "deviation"),
+    ),
+    _term(r"sigma", ("statistic", "sigma")),
+    _term(r"median[aeos]?|med|theta|eta|^[xa] ?m", ("statistic", "median")),
+    _term(r"means?|average|avg|expected|medi[ao]|moyenne|mittelwert|promedio", ("statistic", "mean")),
+    _term(r"mu", ("statistic", "mu")),
+    _term(r"ln|log|logarith?m\w*", ("log", True)),
+    _term(
+        r"costs?|loss(?:es)?|usd|eur|€|casualt\w*|fatalit\w*|crew|workers|hclpf|magnitude|distance|epsilon",
+        ("other", True),
+    ),
+    _term(r"delays?|inspection|imped\w*|lead time|mobili[sz]ation|permitting", ("delay", True)),
+    _term(r"mttr", ("repair", True), ("statistic", "mean")),
+    _term(
+        r"repairs?|recovery|restoration|down ?time|durations?|times?|riparazione|ripristino|reparacion|tempo",
+        read=lambda found: [("repair", found[0])],
+    ),
+)
+
+_STATE = r"(?:damage |limit |performance )?(?:states?|ds|ls|level|grade|damage|condition)"
+LABELS = {
+    label: re.compile(pattern)
+    for label, pattern in {
+        "from": rf"(?:from|initial|start(?:ing)?|current|prior|previous|existing|pre|given)(?: {_STATE})?"
+        rf"|{_STATE} (?:from|before|i)|source state|origin",
+        "to": rf"(?:to|final|end|target|next|resulting|post|repaired to|returns? to)(?: {_STATE})?"
+        rf"|{_STATE} (?:to|after|j)|destination",
+        "state": rf"{_STATE}(?: (?:name|id|no|number|label|ds|ls))?|transition|performance|severity|from to"
+        r"|stato(?: limite| di danno)?|estado(?: limite| de dano)?|etat(?: limite)?",
+        "class": r"(?:(?:model )?(?:building|structure|structural|bridge|asset|fragility) )?"
+        r"(?:id|class|taxonomy|typology|type|archetype)(?: id| name)?|building|structure|component|model"
+        r"|tipologia",
+        "site": r"(?:custom )?(?:site|location|locality|city|town|station|place)(?: name| id)?",
+        "lon": r"lon|long|lng|longitude|longitudine",
+        "lat": r"lat|latitude|latitudine",
+        "period": r"(?:(?:spectral |structural |vibration )?period(?: t)?|t)(?: s| sec)?",
+        "measure": r"imt|measure|demand(?: type)?|edp",
+        "unit": r"(?:\w+ )?units?|uom|imu|unita",
+        "statistic": r"stat|statistic|percentiles?|fractiles?|quantiles?|agg",
+        "parameter": r"parameters?|quantity|variable",
+        "remark": r"(?:notes?|comments?|remarks?|sources?|references?|description|ref)(?: no)?"
+        r"|skip|#|no|nr|row|index|point|objectid|unnamed 0",
+    }.items()
+}
+# Words of a heading that tell nothing apart.
+FILLER = re.compile(
+    r"of|the|in|at|for|on|and|or|an?|per|di|de|is|are|as|by|x|s|values?|levels?|measure|capacity|threshold"
+    r"|estimated?"
+    r"|fragility|hazard|curves?|seismic|damage|parameters?|distribution|events?|being|reaching|horizontal"
+    r"|units?"
+    r"|peak|ground|percentiles?|fractiles?|quantiles?|fraction|dimensionless|unitless|ds|ls|state|limit"
+)
+# Words in brackets that are plainly not a unit.
+HARMLESS = re.compile(r"rock|soil|site|class|built|retrofit|total|\b(?:ds|ls)\d|fit|design|surface")
