@@ -48,7 +48,8 @@ def read_samples(path: Path, sheet: str | None = None) -> SampleTable:
         with located(path):
             return _from_netcdf(path)
     source = open_source(path, sheet)
-    found = source.read([(Sheet, _from_sheet)], expected="a table of numbers with a name above each column.")
+    expected = "a table of numbers with a name above each column."
+    found = source.read([(Sheet, _from_sheet)], expected=expected, role="sample|posterior")
     return replace(found, warnings=tuple(source.warnings))
 
 
