@@ -16,7 +16,7 @@ test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 benchmarks: .venv/installed-benchmark
-	for name in solver study simulation sensitivity aftershocks large startup; do \
+	for name in solver study simulation sensitivity aftershocks function large startup; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

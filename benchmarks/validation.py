@@ -16,10 +16,10 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import uqctmc
 from tests.chain.random_chains import BRACED, RARE, five_states, random_study
+from uqctmc.chain.dispatch import solve_process, tolerance
 from uqctmc.chain.gillespie.verdict import COMPARED, Comparison, compare
 from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.process import Process, Stage, TimedRepair
-from uqctmc.chain.routes import solve_process, tolerance
 
 
 def checked(process: Process, horizons, initial, paths: int, rng: np.random.Generator) -> Comparison:

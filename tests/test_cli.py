@@ -9,7 +9,7 @@ import pytest
 
 from tests.frames import frame
 from uqctmc import load_result
-from uqctmc.chain import routes
+from uqctmc.chain import dispatch
 from uqctmc.cli import main
 
 STUDIES = Path(__file__).parents[1] / "studies"
@@ -83,8 +83,8 @@ def test_bad_arguments_exit_2(arguments, capsys):
 
 
 def test_a_wrong_solver_exits_3_and_still_saves(monkeypatch, capsys):
-    solve = routes.solve_rates
-    monkeypatch.setattr(routes, "solve_rates", lambda rates, *rest: solve(1.5 * rates, *rest))
+    solve = dispatch.solve_rates
+    monkeypatch.setattr(dispatch, "solve_rates", lambda rates, *rest: solve(1.5 * rates, *rest))
     assert main(["run", write(validation={}), "--out", "out", "--no-report", "--quiet"]) == 3
     assert "disagrees" in capsys.readouterr().err
     assert Path("out/result.nc").exists()

@@ -110,7 +110,7 @@ def test_a_heading_can_name_both_the_measure_and_the_percentile(tmp_path):
         rates.append(evaluate(frame(hazard={"file": tmp_path / "hazard.csv"})).rate)
     assert rates[0].equals(rates[1])
     (tmp_path / "hazard.csv").write_text("Tr,PGA 16%,SA(1.0) 84%" + rows)
-    with pytest.raises(InputError, match="mixes PGA and SA"):
+    with pytest.raises(InputError, match="2 intensity measures"):
         frame(hazard={"file": tmp_path / "hazard.csv"})
 
 
@@ -120,9 +120,6 @@ INTENSITIES, PROBABILITIES = "\n50,0.45,0.53\n475,1.8,2.1\n", "\n0.05,0.63\n0.8,
 @pytest.mark.parametrize(
     ("table", "keys", "message"),
     [
-        (",PGA (m/s2),PGA (m/s2)\nreturn_period,p16,p84" + INTENSITIES, {}, "Set `unit`"),
-        ("Period,Low,High\nyr,m/s2,m/s2" + INTENSITIES, {"columns": ["rp", "p16", "p84"]}, "Set `unit`"),
-        ("Probability of exceedance in 50 years\nPGA,mean" + PROBABILITIES, {}, "Set `quantity`"),
         ("im,poe in 50 years" + PROBABILITIES, {"columns": ["im", "poe"], "investigation_time": 1}, "is 50"),
         ("PGA (m/s2),rate" + PROBABILITIES, {"columns": ["im (g)", "rate"]}, "Correct one"),
         ("SA(1.0),rate" + PROBABILITIES, {"columns": ["PGA", "rate"]}, "Correct one"),
@@ -132,6 +129,22 @@ def test_what_a_table_says_of_itself_is_never_dropped(tmp_path, table, keys, mes
     (tmp_path / "hazard.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         frame(hazard={"file": tmp_path / "hazard.csv", **keys})
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "clean"),
+    [
+        (",PGA (m/s2),PGA (m/s2)\nreturn_period,p16,p84", {}, {"unit": "m/s2"}),
+        ("Period,Low,High\nyr,m/s2,m/s2", {"columns": ["rp", "p16", "p84"]}, {"unit": "m/s2"}),
+        ("Probability of exceedance in 50 years\nPGA,mean", {}, {"investigation_time": 50}),
+    ],
+)
+def test_what_a_table_says_above_its_headings_is_read(tmp_path, table, keys, clean):
+    header, rows = ("return_period,p16,p84", INTENSITIES) if "unit" in clean else ("im,poe", PROBABILITIES)
+    (tmp_path / "typed.csv").write_text(table + rows)
+    (tmp_path / "clean.csv").write_text(header + rows)
+    found = evaluate(frame(hazard={"file": tmp_path / "typed.csv", **keys}))
+    assert found.rate.equals(evaluate(frame(hazard={"file": tmp_path / "clean.csv", **clean})).rate)
 
 
 def test_a_given_percentile_is_the_files_own_curve(tmp_path):

@@ -17,7 +17,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}") from error.__cause__
 
 
 def as_path(path: object) -> Path:

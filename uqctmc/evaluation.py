@@ -10,8 +10,10 @@ import xarray as xr
 from uqctmc.engine.layout import Layout
 from uqctmc.engine.limits import check_memory, keep_freed_memory
 from uqctmc.engine.points import given_inputs
+from uqctmc.engine.workers import job_count
 from uqctmc.errors import located
 from uqctmc.models.base import TRIALS, Diagnostic, Model, as_attrs
+from uqctmc.models.function import processes
 from uqctmc.study import Study, as_study
 
 
@@ -39,7 +41,7 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
     """
     plan = as_study(study).plan
     cases, layout = plan.cases, Layout(*plan.cases.first_site)
-    with located(plan.place):
+    with located(plan.place), processes(job_count(None)):
         taken = {*layout.variables, *layout.coords, *cases.coords}
         given, batch = given_inputs(inputs, layout.coords["input"][1].tolist(), taken)
         draws = math.prod(batch.shape)

@@ -27,7 +27,7 @@ def run(
     *,
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
-    scheduler: str | None = None,
+    scheduler: Any = None,
 ) -> xr.DataTree:
     """Sample the study's inputs, solve every draw, and run the analyses that it asks for.
 
@@ -35,12 +35,13 @@ def run(
     ----------
     study : Study
     jobs : int, optional
-        How many cores to use; all by default. The result does not depend on it.
+        How many cores to use: by default all, or `n_jobs` of `joblib.parallel_config`.
+        The result does not depend on it.
     out : path, optional
         A folder for `result.nc` and `summary.csv`. The draws then go to disk as they are solved, a run that
         was stopped carries on, and the arrays returned are read lazily. Without it, all stays in memory.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then do the solving.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler's address or client, whose workers then do the solving.
 
     Returns
     -------
@@ -61,13 +62,14 @@ def execute(
     plan: Plan,
     jobs: int | None,
     out: str | os.PathLike[str] | None,
-    scheduler: str | None,
+    scheduler: Any,
     observer: Observer,
     when_saved: Callable[[xr.DataTree], None] = lambda _: None,
 ) -> xr.DataTree:
     """`when_saved` is called while the output folder is still held, and its chunks still kept."""
-    diagnostics = preflight(plan)
-    with start_workers(jobs, scheduler, observer) as workers:
+    threads = not any(model.uses_processes for model in plan.cases.first_site)
+    with start_workers(jobs, scheduler, observer, threads) as workers:
+        diagnostics = preflight(plan)
         if out is None:
             memory = MemoryDraws(plan.cases, plan.design)
             with located(plan.place):

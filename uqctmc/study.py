@@ -9,16 +9,16 @@ from typing import Any
 import tomli_w
 
 from uqctmc.analyses.registry import ANALYSES, preflight
+from uqctmc.config.cases import parse_scenarios, read_cases
 from uqctmc.config.description import describe_study, overview
 from uqctmc.config.objects import adopted, described
-from uqctmc.config.parsing import parse, plain, spec_with, without_none
-from uqctmc.config.structures import read_cases
+from uqctmc.config.parsing import merged, plain, spec_with, without_none
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import InputError, as_path, located
 from uqctmc.formats.text import encoding_warnings
 from uqctmc.formats.toml import read_toml
 from uqctmc.models.base import Diagnostic, as_attrs
-from uqctmc.uq.external import External
+from uqctmc.models.function import function_name
 
 
 class Study:
@@ -26,7 +26,7 @@ class Study:
 
     It takes the keys of the study file, with tables as dicts and repeated tables as lists of dicts. Paths
     are relative to the current folder. The files are read at once, and bad input raises InputError. A
-    value is a number, an input's name, or a product such as "0.3 * capacity".
+    value is a number, an input's name, or arithmetic such as "0.3 * capacity + extra".
 
     Parameters
     ----------
@@ -54,10 +54,15 @@ class Study:
         `from`, `to`, and `median_days` or `mean_days`; or a `file` and an `id`.
     rate : list of dict, optional
         `from`, `to` and `per_year`.
+    model : function, optional
+        It takes a dict of each input's draws. It returns a dict of yearly rates by (from, to), or
+        generators (draws, n, n). They add to the study's other rates.
+    vectorized : bool, optional
+        If False, `model` is called once for each draw, with numbers, in worker processes.
     timeline, aftershocks : dict, optional
         Factors on the rates as time passes.
     scenarios : dict, optional
-        For each name, the inputs that it changes.
+        For each name, the inputs that it changes, and any of the six tables from `hazard` on.
     targets : dict, optional
         The least acceptable `beta` and `rho`, and the greatest `collapse_rate`.
     sampling : dict, optional
@@ -86,9 +91,12 @@ class Study:
         tables = {analysis.table: analysis.settings for analysis in ANALYSES.values() if analysis.table}
         with located(place):
             given = plain(adopted(keys))
-            spec = parse(given, spec_with(*tables.items()))
-            self._keys, self._checked = without_none(given), dict(spec)
-            cases, reading = read_cases(spec, folder)
+            spec, variants = parse_scenarios(given, spec_with(*tables.items()))
+            self._keys, self._checked = (
+                without_none(given),
+                dict(spec) | {"variants": [dict(variant) for variant in variants.values()]},
+            )
+            cases, reading = read_cases(spec, variants, folder)
         analyses = {key: getattr(spec, key) for key in tables if getattr(spec, key) is not None}
         warnings = [*reading.warnings, *(encoding_warnings(path) if path and text else [])]
         self.text = text or tomli_w.dumps(described(self._keys))
@@ -99,6 +107,7 @@ class Study:
             targets=spec.targets.model_dump(exclude_none=True),
             title=spec.title or (path.stem if path else Plan.title),
             place=place,
+            function=function_name(spec.model) if spec.model else "",
             text=self.text,
             checksums=reading.checksums,
             description=describe_study(spec, cases, reading, analyses),
@@ -129,7 +138,7 @@ class Study:
         study = Study.__new__(Study)
         with located(self.plan.place):
             changes = adopted(changes)
-        study._load(_merged(self._keys, changes), self._folder, self._path)
+        study._load(merged(self._keys, changes), self._folder, self._path)
         return study
 
     def __eq__(self, other: object) -> bool:
@@ -193,13 +202,3 @@ def as_study(study: Study | str | os.PathLike[str]) -> Study:
             f"a Study is needed, not a {type(study).__name__}. Use load_study(path) or Study(**keys)."
         )
     return study if isinstance(study, Study) else load_study(study)
-
-
-def _merged(old: Any, new: Any) -> Any:
-    if not (isinstance(old, dict) and isinstance(new, Mapping)):
-        return new
-    if isinstance(new.get("dist"), str | External):
-        return {key: old[key] for key in ("group", "label") if key in old} | dict(new)
-    merged = old | {key: _merged(old.get(key), value) for key, value in new.items()}
-    # A None that removes nothing stays, so that a misspelt key is refused.
-    return {key: value for key, value in merged.items() if value is not None or key not in old}

@@ -8,10 +8,10 @@ from scipy.integrate import solve_ivp
 from tests.chain import exact
 from tests.chain.random_chains import log_uniform
 from tests.chain.true_laws import stage
+from uqctmc.chain.dispatch import solve_process
 from uqctmc.chain.gillespie.estimates import estimate, tally, whole_paths
 from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.process import Process, TimedRepair
-from uqctmc.chain.routes import solve_process
 from uqctmc.chain.schedule import make_schedule
 
 RATES = np.array([[0, 0.05, 3e-3, 1e-13], [2, 0, 0.02, 1e-11], [0] * 4, [0] * 4])[..., None]

@@ -4,8 +4,8 @@ import pytest
 from scipy.integrate import quad
 
 from tests.chain.true_laws import random_timeline
+from uqctmc.chain.dispatch import solve_process
 from uqctmc.chain.process import Process
-from uqctmc.chain.routes import solve_process
 from uqctmc.chain.schedule import make_schedule, repair_finish
 
 

@@ -6,14 +6,14 @@ from scipy.integrate import solve_ivp
 
 from tests.chain import exact
 from tests.chain.random_chains import BRACED, log_uniform, random_rewarded_study, with_failures, with_rewards
-from tests.chain.test_routes import written_out
+from tests.chain.test_dispatch import written_out
 from tests.chain.true_laws import random_timeline, stage
+from uqctmc.chain.dispatch import expected_totals, solve_process, tolerance
 from uqctmc.chain.gillespie import lives
 from uqctmc.chain.gillespie.lives import simulated_totals
 from uqctmc.chain.gillespie.verdict import COMPARED, TOTALS, compare
 from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.process import Process, Rewards, TimedRepair
-from uqctmc.chain.routes import expected_totals, solve_process, tolerance
 from uqctmc.chain.schedule import make_schedule
 from uqctmc.errors import InputError
 

@@ -1,10 +1,12 @@
 import json
+import os
 import socket
 import subprocess
 import sys
 import threading
 from contextlib import ExitStack
 
+import joblib
 import pytest
 
 from tests.frames import frame
@@ -76,3 +78,18 @@ def test_a_missing_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"uqctmc\[cluster\]"):
         run(frame(), scheduler="unused")
+
+
+def test_a_client_serves_as_the_scheduler_and_stays_open(cluster):
+    from distributed import Client
+
+    study = frame(model=lambda x: {("undamaged", "collapsed"): 1e-3 / x["capacity"]}, vectorized=False)
+    with Client(cluster[0], set_as_default=False) as client:
+        local = run(study, jobs=1)
+        assert run(study, scheduler=client).identical(local)
+        by_process = frame(model=lambda x: {("undamaged", "collapsed"): os.getpid() * 1e-9})
+        here = run(by_process)["beta"]
+        with joblib.parallel_config("dask", client=client):
+            assert not run(by_process)["beta"].equals(here)
+    with pytest.raises(InputError, match="client is closed"):
+        run(study, scheduler=client)

@@ -60,7 +60,7 @@ def test_the_predictive_index_counts_no_failure_state_as_surviving():
         ({"failure": "pier"}, "leaves out 'unseating'"),
         ({"failure": STATES}, "every state"),
         ({"failure": STATES[1:]}, "a way out of collapse"),
-        ({"failure": STATES[2:], "initial": "pier"}, "`initial` is a failure state"),
+        ({"failure": STATES[2:], "initial": "pier"}, "Start from a standing state"),
     ],
 )
 def test_bad_failure_states(keys, message):
@@ -77,6 +77,7 @@ def test_complete_or_collapse_in_six_states_is_the_five_state_study(shared, tmp_
     five, six, both = hazus(HAZUS[:5]), hazus(HAZUS), hazus(HAZUS, failure=HAZUS[4:])
     assert_allclose(both["failure_probability"], five["failure_probability"], rtol=1e-9)
     assert (six["failure_probability"] < 0.1 * five["failure_probability"]).all()
+    assert len({result["exhibits"].attrs["failure_meaning"] for result in (five, six, both)}) == 3
     write_report(both, tmp_path / "report.html")
     assert "Collapse here means “complete” or “collapse”" in (tmp_path / "report.html").read_text(
         encoding="utf-8"

@@ -5,7 +5,6 @@ import pytest
 
 import uqctmc
 from tests.chain.true_laws import by_radau
-from uqctmc.chain.routes import cautions
 
 STUDIES = Path(__file__).parents[2] / "studies"
 RATES = [("ok", "hit", 0.052963), ("ok", "down", 0.0034414), ("hit", "down", 0.0071084)]
@@ -42,7 +41,7 @@ def test_reference_values_through_a_study(reference):
     for case in reference("beyond")["aftershocks"]:
         found = uqctmc.evaluate(frame(initial="hit", horizons=[case["horizon"]], aftershocks=OMORI))
         assert found.failure_probability.item() == pytest.approx(case["failure_probability"], rel=1e-5)
-        assert found.warnings.count("NaN where rates change with time") == 1
+        assert found.notes.count("NaN where rates change with time") == 1
 
 
 def test_a_delay_is_a_median_and_adds_to_the_work():
@@ -85,8 +84,7 @@ def test_a_large_batch_with_capacity_is_cut_without_a_change():
 @pytest.mark.parametrize(("horizon", "expected"), [(0.1, 1), (1, 0)])
 def test_a_horizon_before_nearly_every_repair_gets_a_caution(horizon, expected):
     study = frame({"median_days": 120, "dispersion": 0.3}, initial="hit", horizons=[0, horizon])
-    model, found = study.plan.cases.models[0], uqctmc.evaluate(study)
-    assert len(cautions(model.process({}), model.initial, found.beta.values, found.rho.values)) == expected
+    assert uqctmc.evaluate(study).warnings.count("below −3.1") == expected
 
 
 @pytest.mark.parametrize(

@@ -50,14 +50,18 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
         "central_rate": cases.variable(rates, RATE.dims, label("Q at the median inputs", RATE.units))
     }
     coords = cases.coords | {name: context.draws.layout.coords[name] for name in RATE.dims}
-    if hazard := scenarios[0].hazard:
+    hazards = [model.hazard for model in scenarios]
+    measures = {(hazard.imt, internal_unit(hazard.unit)) if hazard else None for hazard in hazards}
+    if len(measures) > 1:
+        context.note("The hazard and fragility curves are not plotted, since the scenarios' measures differ.")
+    elif hazard := hazards[0]:
         draws = list(map(_draws, scenarios, medians))
         curves = [model.curves(values) for model, values in zip(scenarios, draws, strict=True)]
         im, unit = _intensities(curves, hazard), internal_unit(hazard.unit)
         coords["intensity"] = ("intensity", im, label(hazard.imt or "intensity", unit))
         coords["bound"] = ("bound", ["low", "high"], label("end of a range"))
         variables |= _hazards(cases, draws, im, unit) | _fragilities(cases, curves, im)
-        attrs |= {"band_draws": DRAWS, "extrapolate": int(hazard.extrapolate)}
+        attrs |= {"band_draws": DRAWS, "extrapolate": int(any(h and h.extrapolate for h in hazards))}
     return xr.Dataset(variables, coords, attrs)
 
 

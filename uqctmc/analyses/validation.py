@@ -8,12 +8,12 @@ import xarray as xr
 
 from uqctmc.analyses.base import Context
 from uqctmc.arrays import Array
+from uqctmc.chain.dispatch import tolerance
 from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, WHOLE_PATHS, check_effort, whole_paths
 from uqctmc.chain.gillespie.simulation import PATH_VARIABLES, path_coordinates
 from uqctmc.chain.gillespie.verdict import COMPARED, Comparison, compare, not_simulated
 from uqctmc.chain.gillespie.weighting import Experiment, prepare
 from uqctmc.chain.metrics import HORIZON_ATTRS, STATE_ATTRS
-from uqctmc.chain.routes import tolerance
 from uqctmc.config.schema import Count, Table
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import InputError

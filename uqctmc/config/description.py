@@ -40,7 +40,9 @@ def describe_study(
     tables["correlations"] = {", ".join(entry.inputs): _coefficients(entry) for entry in spec.correlation}
     tables |= reading.understood
     if crossing := sorted({pair for m in scenarios for pair in crossing_curves(m.curves(m.central()))}):
-        tables["fragility curves"] = tables["fragility curves"] | {"crossing": reading.arrow(*crossing)}
+        tables["fragility curves"] = tables.get("fragility curves", {}) | {
+            "crossing": reading.arrow(*crossing)
+        }
     return {title: rows for title, rows in tables.items() if rows}
 
 

@@ -12,8 +12,9 @@ from uqctmc.errors import InputError, located
 from uqctmc.formats.read import read_fragility
 from uqctmc.formats.units import check_comparable, internal_unit, lent_unit, to_internal
 from uqctmc.models.hazard import HazardModel
+from uqctmc.models.limits import FACTOR, POSITIVE, Limit
 from uqctmc.models.structure import FragilityTerm
-from uqctmc.models.values import FACTOR, POSITIVE, Limit, Value
+from uqctmc.models.values import Value
 from uqctmc.seismic.curves import Lognormal, Tabulated
 from uqctmc.seismic.damage import Pair, lenders
 

@@ -11,7 +11,8 @@ from uqctmc.errors import InputError, located
 from uqctmc.formats.read import read_hazard
 from uqctmc.formats.units import default_unit, internal_unit, measure_name, settle_unit
 from uqctmc.models.hazard import HazardModel
-from uqctmc.models.values import ANY, NOT_NEGATIVE, POSITIVE, Limit, Value
+from uqctmc.models.limits import ANY, NOT_NEGATIVE, POSITIVE, Limit
+from uqctmc.models.values import Value
 from uqctmc.seismic.curves import SiteHazard
 from uqctmc.seismic.hazard import HazardTable
 

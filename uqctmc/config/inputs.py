@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-from uqctmc.config.schema import Spec
+from uqctmc.config.schema import SCENARIO_PARTS, Spec
 from uqctmc.errors import InputError, located, suggest
-from uqctmc.models.values import Use
+from uqctmc.models.limits import Use
 from uqctmc.uq.distributions import Distribution, make_distribution
 from uqctmc.uq.external import External
 from uqctmc.uq.rows import Rows
@@ -22,30 +23,30 @@ class _Inputs(NamedTuple):
 
 
 def input_spaces(
-    spec: Spec, added: Mapping[str, Any], uses: Sequence[Use], rows: Rows | None = None
+    spec: Spec, added: Mapping[str, Any], uses: Sequence[Sequence[Use]], rows: Rows | None = None
 ) -> list[InputSpace]:
-    """The scenarios' spaces, which share their axes. `added` holds inputs that the study implies."""
+    """The scenarios' spaces, which share their axes. `added` holds the inputs that are implied."""
     base = _read({**added, **spec.inputs}, "[inputs]")
     if rows:
         _check_names(rows, spec.inputs, added)
         base.laws.update(rows.laws)
+    # Only the draws can show what inputs do together, if they share rows or are perfectly correlated.
+    tied = {name for each in spec.correlation for name in each.perfect()} | {*(rows.table if rows else ())}
     scenarios = []
-    for name, entries in spec.scenarios.items():
+    for (name, entries), own in zip((spec.scenarios or {"": {}}).items(), uses, strict=True):
         place = f"[scenarios.{name}]"
         for key in entries:
             if key not in base.laws:
                 raise InputError(
-                    f"{place}: unknown input {key!r}. A scenario replaces entries of [inputs]. "
-                    + suggest(key, base.laws)
+                    f"{place}: unknown input {key!r}. A scenario replaces entries of [inputs], or changes "
+                    f"the tables {', '.join(SCENARIO_PARTS)}. {suggest(key, base.laws)}"
                 )
         changes = _read(entries, place)
         scenarios.append(_Inputs(base.laws | changes.laws, base.groups | changes.groups, changes.labels))
-        with located(place):
-            _check_uses(uses, scenarios[-1].laws, only=set(entries))
-        _check_uses(uses, scenarios[-1].laws)
-    if not scenarios:
-        _check_uses(uses, base.laws)
-        scenarios = [base]
+        for use in own:
+            changed = entries.keys() & set(use.value.names) and not use.place.startswith(place)
+            with located(place) if changed else nullcontext():
+                use.check_laws(scenarios[-1].laws, tied)
     # An input has one label in all scenarios: the first that is given.
     labels = {name: text for each in reversed([base, *scenarios]) for name, text in each.labels.items()}
     columns = shared_axes([each.laws for each in scenarios])
@@ -65,12 +66,6 @@ def _check_names(rows: Rows, given: Mapping[str, Any], added: Mapping[str, Any])
             )
     if rows.name in (*given, *rows.table):
         raise InputError(f"[samples]: its rows are the factor {rows.name!r}. Rename the input of that name.")
-
-
-def _check_uses(uses: Sequence[Use], laws: Mapping[str, Law], only: set[str] | None = None) -> None:
-    for use in uses:
-        if only is None or only & set(use.value.names):
-            use.check_laws(laws)
 
 
 def _read(entries: Mapping[str, Any], table: str) -> _Inputs:

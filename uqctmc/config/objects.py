@@ -1,4 +1,4 @@
-"""The objects that a script may give where a study file has text: distributions and samples."""
+"""The objects that a script may give where a study file has text: distributions, samples, a function."""
 
 import os
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 from uqctmc.errors import located
 from uqctmc.formats.samples import SampleTable, as_samples
+from uqctmc.models.function import function_name
 from uqctmc.uq.external import External, has_quantiles
 
 
@@ -28,7 +29,9 @@ def described(value: Any) -> Any:
     """Plain keys with each object in words, for the study's text."""
     if isinstance(value, dict):
         return {key: described(item) for key, item in value.items()}
-    return repr(value) if isinstance(value, External | SampleTable) else value
+    if isinstance(value, External | SampleTable):
+        return repr(value)
+    return f"<function {function_name(value)}>" if callable(value) else value
 
 
 def _inputs(entries: Any, table: str) -> Any:

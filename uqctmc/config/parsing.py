@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from uqctmc.config.schema import Spec, Table
 from uqctmc.errors import InputError, suggest
 from uqctmc.formats.vocabulary import DAYS
+from uqctmc.uq.external import External
 
 _CHOICES = {
     "file": "a path in quotes",
@@ -41,6 +42,17 @@ def without_none(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: without_none(item) for key, item in value.items() if item is not None}
     return [without_none(item) for item in value] if isinstance(value, list) else value
+
+
+def merged(old: Any, new: Any) -> Any:
+    """Tables merge, lists are replaced, and None removes a key. A distribution replaces the old one whole."""
+    if not (isinstance(old, dict) and isinstance(new, Mapping)):
+        return new
+    if isinstance(new.get("dist"), str | External):
+        return {key: old[key] for key in ("group", "label") if key in old} | dict(new)
+    whole = old | {key: merged(old.get(key), value) for key, value in new.items()}
+    # A None that removes nothing stays, so that a misspelt key is refused.
+    return {key: value for key, value in whole.items() if value is not None or key not in old}
 
 
 @cache

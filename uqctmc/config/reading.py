@@ -11,7 +11,9 @@ from uqctmc.config.schema import Transition
 from uqctmc.errors import InputError, suggest
 from uqctmc.formats.read import FragilityFile, HazardFile, RepairFile
 from uqctmc.models.diagnostics import arrows
-from uqctmc.models.values import Limit, Use, Value
+from uqctmc.models.limits import Limit, Use
+from uqctmc.models.values import Value
+from uqctmc.seismic.curves import SiteHazard
 
 
 @dataclass
@@ -20,6 +22,7 @@ class Reading:
     states: list[str]
     failures: int  # How many of the last states count as failure.
     uses: list[Use] = field(default_factory=list)
+    sites: tuple[SiteHazard, ...] = ()  # Empty where the result has no such dimension.
     implied_inputs: dict[str, dict] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -36,6 +39,11 @@ class Reading:
         """Note a value, to be checked against the inputs' laws and their draws."""
         self.uses.append(Use(f"{table} `{key}`", value, limit))
         return value
+
+    def distinct_uses(self) -> tuple[Use, ...]:
+        """Those that a model must try on its draws. Of several alike, the first speaks for all."""
+        tried = [use for use in self.uses if use.value.names or use.limit.usual < use.value.coefficient]
+        return tuple({(use.value, use.limit): use for use in reversed(tried)}.values())
 
     def pair(self, entry: Transition) -> tuple[int, int]:
         """The numbers of the states that `entry` goes from and to."""

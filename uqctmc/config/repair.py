@@ -9,8 +9,9 @@ from uqctmc.config.parsing import heading
 from uqctmc.config.reading import Reading
 from uqctmc.errors import InputError, located
 from uqctmc.formats.read import read_repair
+from uqctmc.models.limits import NOT_NEGATIVE, POSITIVE, Limit
 from uqctmc.models.timing import Duration, RepairTerm
-from uqctmc.models.values import NOT_NEGATIVE, POSITIVE, Limit, Value
+from uqctmc.models.values import Value
 from uqctmc.seismic.damage import Pair
 
 _DISPERSION = Limit(*DISPERSION_RANGE)

@@ -18,6 +18,7 @@ from uqctmc.formats.samples import SampleTable
 from uqctmc.models.values import Value
 
 MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS = 50, 1000, 500, 200
+SCENARIO_PARTS = ("hazard", "fragility", "repair", "rate", "timeline", "aftershocks")  # It may change these.
 
 V = Annotated[Value, PlainValidator(Value.parse)]
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$", max_length=200)]
@@ -71,6 +72,11 @@ class Correlation(Table):
     inputs: list[str]
     coefficient: float = 0
     matrix: Annotated[list[list[float]], Field(min_length=2)] | None = None
+
+    def perfect(self) -> list[str]:
+        """Its inputs, if any two of them have a coefficient of ±1."""
+        pairs = [x for i, row in enumerate(self.matrix or []) for x in row[:i]] or [self.coefficient]
+        return self.inputs if max(map(abs, pairs)) >= 1 else []
 
 
 class Samples(Table):
@@ -186,6 +192,15 @@ class Aftershocks(Table):
     p: V
 
 
+def _function(given: Any) -> Any:
+    if not callable(given):
+        raise InputError(
+            f"it is {given!r:.60}, but must be a Python function. A study file never names code to run: in "
+            "a script, use load_study(path).replace(model=function)."
+        )
+    return given
+
+
 class Spec(Table):
     """The top level. Each analysis adds its own table."""
 
@@ -205,6 +220,8 @@ class Spec(Table):
     fragility: list[Fragility] = Field([])
     repair: list[Repair] = Field([])
     rate: list[Rate] = Field([])
+    model: Annotated[Any, PlainValidator(_function)] = None
+    vectorized: bool = True
     scenarios: Annotated[dict[Name, Inputs], Field(max_length=MAX_SCENARIOS)] = Field({})
     targets: Targets = Targets()
     sampling: Sampling = Sampling()

@@ -1,8 +1,8 @@
-"""A study's tables, as one structure for each scenario at each site."""
+"""One scenario's tables, as a structure at each site."""
 
 from collections import Counter
-from collections.abc import Sequence
-from hashlib import sha256
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,27 +10,23 @@ import numpy as np
 from uqctmc.chain.generator import checked_initial
 from uqctmc.config.fragility import read_fragilities
 from uqctmc.config.hazard import read_hazards
-from uqctmc.config.inputs import input_spaces
 from uqctmc.config.parsing import heading
 from uqctmc.config.reading import Reading
 from uqctmc.config.repair import read_repairs
-from uqctmc.config.samples import read_rows
 from uqctmc.config.schema import Spec
 from uqctmc.config.timing import read_timing
 from uqctmc.errors import InputError, located, suggest
-from uqctmc.models.cases import Cases
-from uqctmc.models.hazard import HazardModel
+from uqctmc.models.base import Model
+from uqctmc.models.function import RateFunction, function_name
+from uqctmc.models.limits import NOT_NEGATIVE
 from uqctmc.models.structure import Structure
-from uqctmc.models.values import NOT_NEGATIVE
 
 
-def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
-    """Read the study's files, and check that its tables agree with them and with each other."""
+def read_structures(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]], Reading]:
+    """For each site, what makes its model from the `space` and `fingerprint` that all scenarios settle."""
     _check_outline(spec)
     reading = Reading(folder, spec.states, _failures(spec))
-    initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states)
-    if not initial[: -reading.failures].any():
-        raise InputError("`initial` is a failure state, so nothing can happen. Start from a standing state.")
+    initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states, reading.failures)
     hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else []
     fragilities = read_fragilities(spec.fragility, hazards[0], reading) if spec.fragility else {}
     direct = []
@@ -45,42 +41,28 @@ def read_cases(spec: Spec, folder: Path) -> tuple[Cases, Reading]:
         }
     time_factors = read_timing(spec, reading)
 
-    rows = read_rows(spec.samples, reading) if spec.samples else None
-    spaces = input_spaces(spec, reading.implied_inputs, reading.uses, rows)
-    used = {name for use in reading.uses for name in use.value.names}
-    if unused := [name for name in spec.inputs if name not in used]:
-        reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
-    uses = tuple(
-        {
-            (use.value, use.limit): use
-            for use in reversed(reading.uses)
-            if use.value.names or use.limit.usual < use.value.coefficient
-        }.values()
+    function = None
+    if spec.model:
+        function = RateFunction(spec.model, spec.vectorized, tuple(spec.states), len(reading.standing))
+        called = "with arrays of draws" if spec.vectorized else "once for each draw"
+        reading.understood["model"] = {"function": f"{function_name(spec.model)}, called {called}"}
+    if spec.hazard and spec.hazard.by_site:
+        reading.sites = tuple(hazard.site for hazard in hazards if hazard.site)
+    make = partial(
+        Structure,
+        states=tuple(spec.states),
+        horizons=np.array(spec.horizons, dtype=float),
+        failures=reading.failures,
+        failure_meaning=reading.failure_meaning,
+        initial=initial,
+        fragilities=fragilities,
+        repairs=repairs,
+        direct_rates=tuple(direct),
+        function=function,
+        time_factors=time_factors,
+        uses=reading.distinct_uses(),
     )
-    at_sites: Sequence[HazardModel | None] = hazards or (None,)
-    fingerprint = sha256(repr((spec, reading.checksums)).encode()).hexdigest()
-    models = [
-        Structure(
-            states=tuple(spec.states),
-            horizons=np.array(spec.horizons, dtype=float),
-            failures=reading.failures,
-            failure_meaning=reading.failure_meaning,
-            initial=initial,
-            space=space,
-            hazard=hazard,
-            fragilities=fragilities,
-            repairs=repairs,
-            direct_rates=tuple(direct),
-            time_factors=time_factors,
-            fingerprint=fingerprint,
-            uses=uses,
-        )
-        for space in spaces
-        for hazard in at_sites
-    ]
-    every_site = spec.hazard is not None and spec.hazard.by_site
-    sites = tuple(hazard.site for hazard in hazards if every_site and hazard.site)
-    return Cases(models, tuple(spec.scenarios), sites), reading
+    return [partial(make, hazard=hazard) for hazard in hazards] or [partial(make, hazard=None)], reading
 
 
 def _failures(spec: Spec) -> int:
@@ -108,5 +90,5 @@ def _check_outline(spec: Spec) -> None:
         raise InputError("[[fragility]] needs a hazard curve. Add [hazard], or give the rates as [[rate]].")
     if spec.hazard and not spec.fragility:
         raise InputError("[hazard] acts only through fragilities. Add [[fragility]], or remove [hazard].")
-    if not (spec.fragility or spec.rate or spec.repair):
+    if not (spec.fragility or spec.rate or spec.repair or spec.model):
         raise InputError("nothing happens in this study. Add [hazard] with [[fragility]], or [[rate]].")

@@ -5,8 +5,8 @@ from itertools import pairwise
 from uqctmc.config.reading import Reading
 from uqctmc.config.schema import Spec
 from uqctmc.errors import InputError
+from uqctmc.models.limits import FACTOR, NOT_NEGATIVE, POSITIVE
 from uqctmc.models.timing import TimeFactors
-from uqctmc.models.values import FACTOR, NOT_NEGATIVE, POSITIVE
 
 _FACTORS = {"hazard": NOT_NEGATIVE, "capacity": FACTOR, "repair": NOT_NEGATIVE}
 

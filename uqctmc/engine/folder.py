@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
@@ -28,7 +29,7 @@ class Folder:
 
     @classmethod
     def of(cls, plan: Plan, path: Path) -> "Folder":
-        fingerprints = [model.fingerprint for model in plan.cases.models]
+        fingerprints = [model.fingerprint or uuid4().hex for model in plan.cases.models]
         digest = hashlib.sha256(repr((fingerprints, plan.sampling, library_versions())).encode())
         for model in plan.cases.first_site:
             for values in model.space.external_draws(plan.design):

@@ -18,6 +18,7 @@ class Plan:
     title: str = "Untitled study"
     place: str = "Study"  # How messages name it.
     text: str = ""  # The study file.
+    function: str = ""  # The name of the user's function, if there is one.
     checksums: Mapping[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
     description: Mapping[str, dict[str, str]] = field(default_factory=dict)  # Rows of text, by heading.
     diagnostics: Sequence[Diagnostic] = ()  # From reading its tables and files.

@@ -84,6 +84,7 @@ def provenance(plan: Plan, diagnostics: list[Diagnostic]) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "title": plan.title,
         "study": plan.text,
+        **({"model": plan.function} if plan.function else {}),
         "checksums": "\n".join(f"sha256 {digest} {name}" for name, digest in plan.checksums.items()),
         "seed": plan.sampling.seed,
         "design": plan.sampling.design,

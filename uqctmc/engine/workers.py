@@ -4,18 +4,20 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import joblib
 import numpy as np
+from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 
 from uqctmc._version import __version__
 from uqctmc.engine.limits import keep_freed_memory
 from uqctmc.errors import InputError
+from uqctmc.models.function import processes
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
@@ -105,25 +107,39 @@ class _OneBlasThread:
 _ONE_BLAS_THREAD = _OneBlasThread()
 
 
-@contextmanager
-def start_workers(jobs: int | None, scheduler: str | None, observer: Observer) -> Iterator[Workers]:
+def job_count(jobs: int | None) -> int:
+    """By default `n_jobs` of `joblib.parallel_config`, or else every core."""
+    if jobs is None and (jobs := get_active_backend()[1]) is not None and jobs < 0:
+        jobs = max(joblib.cpu_count() + 1 + jobs, 1)
     if jobs is None or jobs == -1:
         jobs = joblib.cpu_count()
     if isinstance(jobs, bool) or not isinstance(jobs, int | np.integer) or not 1 <= jobs <= 1024:
         raise InputError(
             f"jobs is {jobs!r}. Give a whole number from 1 to 1,024, or leave it out for every core."
         )
-    keep_freed_memory()
-    with _ONE_BLAS_THREAD:
-        if scheduler is None:
-            yield Workers(int(jobs), observer)
-        else:
-            with _connect(scheduler, observer) as client:
-                yield _ClusterWorkers(int(jobs), observer, client)
+    return int(jobs)
 
 
 @contextmanager
-def _connect(address: str, observer: Observer) -> Iterator[Any]:
+def start_workers(
+    jobs: int | None, scheduler: Any, observer: Observer, threads: bool = True
+) -> Iterator[Workers]:
+    """`scheduler` is a Dask Client or its address. Without `threads`, the cores are the model's to use."""
+    jobs, backend = job_count(jobs), get_active_backend()[0]
+    if scheduler is None and not backend.nesting_level:
+        scheduler = getattr(backend, "client", None)  # Of joblib.parallel_config("dask").
+    keep_freed_memory()
+    with _ONE_BLAS_THREAD, processes(jobs):
+        if scheduler is None:
+            yield Workers(jobs if threads else 1, observer)
+        else:
+            with _connect(scheduler) as client:
+                _check_workers(client, observer)
+                yield _ClusterWorkers(jobs, observer, client)
+
+
+def _connect(scheduler: Any) -> AbstractContextManager[Any]:
+    """A client that the caller gave stays open."""
     try:
         from distributed import Client
     except ImportError:
@@ -131,31 +147,33 @@ def _connect(address: str, observer: Observer) -> Iterator[Any]:
             "a scheduler needs Dask, which comes with the extra uqctmc[cluster]. In a clone, run: "
             'pip install ".[cluster]"'
         ) from None
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError(f"the Dask client is {scheduler.status}. Give one that is running.")
+        return nullcontext(scheduler)
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return closing(Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"the scheduler at {address!r} does not answer ({error}). Start one with `dask scheduler`, "
+            f"the scheduler at {scheduler!r} does not answer ({error}). Start one with `dask scheduler`, "
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from None
+
+
+def _check_workers(client: Any, observer: Observer) -> None:
+    address = client.scheduler.address
+    if not client.nthreads():
+        observer.say(f"Waiting for a worker to join {address}.")
     try:
-        if not client.nthreads():
-            observer.say(f"Waiting for a worker to join {address}.")
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(f"the scheduler at {address} has no worker. Run `dask worker {address}`.") from None
+    # A nested function travels as code, so it runs even on a worker that lacks the package.
+    found = client.run(lambda: __import__("uqctmc").__version__, on_error="return")
+    for worker, version in found.items():
+        if version != __version__:
             raise InputError(
-                f"the scheduler at {address} has no worker. Run `dask worker {address}`."
-            ) from None
-        # A nested function travels as code, so it runs even on a worker that lacks the package.
-        found = client.run(lambda: __import__("uqctmc").__version__, on_error="return")
-        for worker, version in found.items():
-            if version != __version__:
-                raise InputError(
-                    f"the worker {worker} does not have uqctmc {__version__} (it answers {version!r}). "
-                    "Install the same version on every worker."
-                )
-        client.run(keep_freed_memory)
-        yield client
-    finally:
-        client.close()
+                f"the worker {worker} does not have uqctmc {__version__} (it answers {version!r}). "
+                "Install the same version on every worker."
+            )
+    client.run(keep_freed_memory)

@@ -55,7 +55,7 @@ class Model(ABC):
 
     space: InputSpace
     horizons: Array
-    fingerprint: str  # It changes whenever an output may, so that a resume reuses no stale draw.
+    fingerprint: str | None  # It changes whenever an output may. With none, a resume reuses no draw.
 
     @property
     @abstractmethod
@@ -83,6 +83,11 @@ class Model(ABC):
     @property
     def costly(self) -> bool:
         """Whether a draw takes so long that analyses should ask for fewer by default."""
+        return False
+
+    @property
+    def uses_processes(self) -> bool:
+        """Whether it spreads its draws over processes itself, so that the engine should add no threads."""
         return False
 
     @property

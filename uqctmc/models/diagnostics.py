@@ -4,9 +4,11 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from uqctmc.arrays import Array
 from uqctmc.models.base import Diagnostic
 from uqctmc.models.hazard import Curves
-from uqctmc.models.values import Use, Values, draw_count
+from uqctmc.models.limits import Use
+from uqctmc.models.values import Values, draw_count
 from uqctmc.seismic.curves import Tabulated
 from uqctmc.seismic.damage import Pair
 
@@ -34,6 +36,16 @@ def missing_transitions(
         yield Diagnostic(
             f"No [[repair]] leads out of {', '.join(names)}, so that damage is for good. A state counts as "
             "surviving unless it is in `failure`."
+        )
+
+
+def unrepeatable(in_batch: Array, alone: Array) -> Iterator[Diagnostic]:
+    """Given a user's function's rates for one draw, found twice."""
+    if not np.allclose(in_batch, alone, rtol=1e-6, atol=0):
+        yield Diagnostic(
+            "`model` gave different rates for the same inputs. They may depend on nothing else: not on "
+            "random numbers, and not on the other draws in the array. Make anything random an input.",
+            severity=2,
         )
 
 

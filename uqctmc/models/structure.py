@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from uqctmc.arrays import Array
+from uqctmc.chain.dispatch import SPECTRAL, cautions, solve_process, undefined_reasons
 from uqctmc.chain.generator import MAX_RATE
 from uqctmc.chain.metrics import METRICS, RATE, STATE_ATTRS
 from uqctmc.chain.process import Process, TimedRepair
-from uqctmc.chain.routes import SPECTRAL, cautions, solve_process, undefined_reasons
 from uqctmc.chain.solver import REASONS
 from uqctmc.errors import InputError
 from uqctmc.models import diagnostics, hazard_diagnostics
 from uqctmc.models.base import CurveChoice, Diagnostic, Model
+from uqctmc.models.function import RateFunction
 from uqctmc.models.hazard import HazardModel
+from uqctmc.models.limits import Use
 from uqctmc.models.timing import RepairTerm, TimeFactors
-from uqctmc.models.values import Use, Value, Values, draw_count, repeat_draws
+from uqctmc.models.values import Value, Values, draw_count, repeat_draws
 from uqctmc.outputs import Output, label
 from uqctmc.seismic.curves import Fragility
 from uqctmc.seismic.damage import DrawnFragility, Pair, transition_rates
@@ -44,6 +46,7 @@ class Structure(Model):
     fragilities: dict[Pair, FragilityTerm]
     repairs: dict[Pair, RepairTerm]
     direct_rates: tuple[tuple[Pair, Value], ...]
+    function: RateFunction | None
     time_factors: TimeFactors | None
     uses: tuple[Use, ...]
 
@@ -69,8 +72,12 @@ class Structure(Model):
         return found
 
     def diagnose(self, values: Values) -> Iterator[Diagnostic]:
-        self.process(values)  # It refuses rates that are out of range.
+        rates = self.process(values).rates  # It refuses those that are out of range.
         pairs = {*self.fragilities, *self.repairs, *(pair for pair, _ in self.direct_rates)}
+        if self.function:
+            pairs |= {(i, j) for i, j in np.argwhere(rates.any(axis=-1)).tolist()}
+            alone = self.process({name: x[-1:] for name, x in values.items()}).rates
+            yield from diagnostics.unrepeatable(rates[..., -1], alone[..., 0])
         yield from diagnostics.missing_transitions(pairs, self.states, self.standing)
         yield from diagnostics.per_cents(self.uses, values)
         if hazard := self.hazard:
@@ -88,7 +95,9 @@ class Structure(Model):
         if not self.constant_rates:
             process = self.process(values)
             reasons = REASONS | undefined_reasons(process)
-            yield from map(Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"]))
+            yield from map(
+                Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"], self.horizons)
+            )
         for name, why in reasons.items():
             if not np.isfinite(outputs[name]).all():
                 yield Diagnostic(f"{why}.", output=name, expected=name in (*SPECTRAL, *self.constant_outputs))
@@ -107,32 +116,41 @@ class Structure(Model):
         if not (self.hazard and self.hazard.table and (percentile := self.hazard.percentile)):
             return None
         varying = [name for name in percentile.names if name in self.space.uncertain]
-        if len(varying) != 1:
+        if len(varying) != 1 or varying[0] not in percentile.factors:
             return None
         [name] = varying
         scale = float(percentile.at(self.central() | {name: np.ones(1)}, 1)[0])
-        only_use = sum(name in use.value.names for use in self.uses) == 1
+        only_use = sum(name in use.value.names for use in self.uses) == 1 and not self.function
         return CurveChoice(name, scale, self.hazard.table.cumulative_weights, only_use) if scale > 0 else None
 
     def process(self, values: Values) -> Process:
         """The chains at these values of the inputs."""
         draws = draw_count(values)
         for use in self.uses:
-            use.check_draws(values, draws)
-        rates, timed = self._damage(values, draws), []
-        for (i, j), value in self.direct_rates:
+            use.check_draws(values)
+        given = [(pair, value.at(values, draws)) for pair, value in self.direct_rates]
+        if self.function:
+            found = self.function.rates(values)
+            given += [((i, j), found[i, j]) for i, j in np.argwhere(found.any(axis=-1)).tolist()]
+        rates, timed = self._damage(values, given), []
+        for (i, j), rate in given:
             if j < i:
-                rates[i, j] += value.at(values, draws)
+                rates[i, j] += rate
         for (i, j), term in self.repairs.items():
             stages = tuple(part.stage(values, draws) for part in (term.delay, term.work) if part)
             if term.exponential:
                 rates[i, j] += 1 / stages[0].mean
+            elif rates[i, :i].any():
+                raise InputError(
+                    f"{self.states[i]!r} has a repair with a dispersion or a delay, so it can have no other. "
+                    "Return no rate back from it in `model`."
+                )
             else:
                 timed.append(TimedRepair(i, j, stages))
         self._check(rates)
 
         def damage(capacity: Array) -> Array:
-            self._check(found := self._damage(values, draws, capacity))
+            self._check(found := self._damage(values, given, capacity))
             return found
 
         schedule = self.time_factors.schedule(values, draws, damage) if self.time_factors else None
@@ -152,7 +170,13 @@ class Structure(Model):
         return not self.time_factors and all(r.exponential for r in self.repairs.values())
 
     @property
+    def uses_processes(self) -> bool:
+        return self.function is not None and not self.function.vectorized
+
+    @property
     def batch(self) -> int:
+        if self.uses_processes:
+            return 256
         if not all(repair.exponential for repair in self.repairs.values()):
             return 512
         if self.time_factors and "capacity" in self.time_factors.factors:
@@ -165,7 +189,7 @@ class Structure(Model):
 
     @property
     def costly(self) -> bool:
-        return not self.constant_rates
+        return self.uses_processes or not self.constant_rates
 
     def _over_the_life(self, values: Values) -> tuple[Values, dict[Pair, DrawnFragility], Array]:
         """The draws at several times, their curves then, and weights (horizon, time) to average over."""
@@ -176,7 +200,10 @@ class Structure(Model):
         repeated = repeat_draws(values, times.size)
         return repeated, self.curves(repeated, capacity.ravel()), np.repeat(np.eye(2), _TIMES, axis=1)
 
-    def _damage(self, values: Values, draws: int, capacity: Array | float = 1.0) -> Array:
+    def _damage(
+        self, values: Values, given: list[tuple[Pair, Array]], capacity: Array | float = 1.0
+    ) -> Array:
+        draws = draw_count(values)
         rates = np.zeros((len(self.states), len(self.states), draws))
         if self.hazard:
             exceedance = self.hazard.exceedance(
@@ -186,9 +213,9 @@ class Structure(Model):
             with np.errstate(invalid="ignore"):  # ∞ − ∞ is refused below.
                 for pair, rate in transition_rates(exceedance).items():
                     np.multiply(rate, factor, out=rates[pair])
-        for (i, j), value in self.direct_rates:
+        for (i, j), rate in given:
             if j > i:
-                rates[i, j] += value.at(values, draws)
+                rates[i, j] += rate
         return rates
 
     def _check(self, rates: Array) -> None:

@@ -5,11 +5,11 @@ import pytest
 from scipy.special import ndtri
 
 from tests.chain.random_chains import random_study
+from uqctmc.chain.dispatch import solve_process, tolerance
 from uqctmc.chain.gillespie.estimates import estimate, tally
 from uqctmc.chain.gillespie.verdict import COMPARED, compare
 from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.process import Process, Stage, TimedRepair
-from uqctmc.chain.routes import solve_process, tolerance
 from uqctmc.chain.schedule import make_schedule
 
 FIFTY = np.array([50.0])

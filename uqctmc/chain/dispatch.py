@@ -142,9 +142,7 @@ def undefined_reasons(process: Process) -> dict[str, str]:
     return reasons
 
 
-def cautions(
-    process: Process, initial: Array, beta: Array, rho: Array, horizons: Array | None = None
-) -> list[str]:
+def cautions(process: Process, initial: Array, beta: Array, rho: Array, horizons: Array) -> list[str]:
     """Where the stated accuracy may not hold, given some draws' indices and a process of a few like them."""
     lines = []
     lowest = min(np.min(index, initial=0, where=np.isfinite(index)) for index in (beta, rho))
@@ -154,7 +152,7 @@ def cautions(
             "quick repairs of a lognormal law, which are only roughly represented: read them as far below 0, "
             "without trusting their digits."
         )
-    if process.lognormal and horizons is not None and rests_on_tails(process, horizons, initial).any():
+    if process.lognormal and rests_on_tails(process, horizons, initial).any():
         lines.append(
             "F, R₀ or a consequence rests on the rare, very slow or very quick repairs of a lognormal law, "
             "as when the danger begins only after nearly every repair has ended. Those tails are only "

@@ -6,8 +6,7 @@ from scipy.integrate import quad
 from scipy.special import log_ndtr, ndtr
 
 from tests.chain.true_laws import by_radau, by_renewal, random_rates, random_repairs, random_timeline, stage
-from uqctmc.chain.process import Process, Rewards, Stage, TimedRepair
-from uqctmc.chain.routes import (
+from uqctmc.chain.dispatch import (
     SPECTRAL,
     cautions,
     rests_on_tails,
@@ -15,6 +14,7 @@ from uqctmc.chain.routes import (
     tolerance,
     undefined_reasons,
 )
+from uqctmc.chain.process import Process, Rewards, Stage, TimedRepair
 from uqctmc.chain.schedule import make_schedule
 from uqctmc.chain.solver import explain, solve_rates
 from uqctmc.chain.stepped import refinement, stepping

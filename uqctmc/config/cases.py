@@ -1,0 +1,104 @@
+"""A study's scenarios and sites, as one model for each."""
+
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from uqctmc.config.inputs import input_spaces
+from uqctmc.config.parsing import merged, parse, without_none
+from uqctmc.config.reading import Reading
+from uqctmc.config.samples import read_rows
+from uqctmc.config.schema import SCENARIO_PARTS, Spec
+from uqctmc.config.structures import read_structures
+from uqctmc.errors import InputError, located
+from uqctmc.models.cases import Cases
+
+
+def parse_scenarios(keys: dict[str, Any], top: type[Spec]) -> tuple[Spec, dict[str, Spec]]:
+    """The study, whose `scenarios` keep only inputs; and a whole study for each that changes a part."""
+    spec, variants, inputs = parse(keys, top), {}, {}
+    for name, entries in spec.scenarios.items():
+        parts = {key: entry for key, entry in entries.items() if _is_part(key, entry)}
+        inputs[name] = {key: entry for key, entry in entries.items() if key not in parts}
+        with located(f"[scenarios.{name}]"):
+            if parts != without_none(parts):
+                raise InputError(
+                    "a scenario cannot remove a key. Give that key in the other scenarios alone."
+                )
+            if parts:
+                variants[name] = parse(merged(without_none(keys), parts), top)
+    return spec.model_copy(update={"scenarios": inputs}), variants
+
+
+def _is_part(key: str, entry: Any) -> bool:
+    """Anything else names an input, and an input may be called `hazard`."""
+    return key in SCENARIO_PARTS and (
+        isinstance(entry, list) or (isinstance(entry, dict) and "dist" not in entry)
+    )
+
+
+def read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple[Cases, Reading]:
+    """Read the study's files, and check that its tables agree with them and with each other."""
+    # The scenarios that change only inputs share one reading, under no name.
+    sources = [name if name in variants else "" for name in spec.scenarios] or [""]
+    makers: dict[str, list[Callable[..., Any]]] = {}
+    readings: dict[str, Reading] = {}
+    for name in sorted(dict.fromkeys(sources), key=bool):
+        with located(f"[scenarios.{name}]") if name else nullcontext():
+            makers[name], readings[name] = read_structures(variants.get(name, spec), folder)
+            if repr(readings[name].sites) != repr(next(iter(readings.values())).sites):
+                raise InputError(
+                    "its hazard has other sites than the rest. Give all scenarios the same sites."
+                )
+    reading = _combined(readings)
+    rows = read_rows(spec.samples, reading) if spec.samples else None
+    uses = [
+        [
+            replace(use, place=f"[scenarios.{name}]: {use.place}") if name else use
+            for use in readings[name].uses
+        ]
+        for name in sources
+    ]
+    spaces = input_spaces(spec, reading.implied_inputs, uses, rows)
+    used = {name for use in reading.uses for name in use.value.names}
+    if not spec.model and (unused := [name for name in spec.inputs if name not in used]):
+        reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
+    # Nothing shows that a function, and all that it reads, is as it was.
+    fingerprint = (
+        None if spec.model else sha256(repr((spec, variants, reading.checksums)).encode()).hexdigest()
+    )
+    models = [
+        make(space=space, fingerprint=fingerprint)
+        for name, space in zip(sources, spaces, strict=True)
+        for make in makers[name]
+    ]
+    return Cases(models, tuple(spec.scenarios), reading.sites), reading
+
+
+def _combined(readings: Mapping[str, Reading]) -> Reading:
+    """All that was gathered. What holds only for some scenarios says which."""
+    first, shared = next(iter(readings.values())), readings.get("")
+    whole = Reading(first.folder, first.states, first.failures, sites=first.sites)
+    for name, reading in readings.items():
+        whole.uses += reading.uses
+        whole.implied_inputs |= reading.implied_inputs
+        whole.checksums |= reading.checksums
+        for title, rows in reading.understood.items():
+            if all(
+                rows == other.understood.get(title) for other in ([shared] if shared else readings.values())
+            ):
+                whole.understood[title] = rows
+            else:
+                whole.understood[f"scenario {name}: {title}"] = rows
+    for kind in "warnings", "notes":
+        said = {name: getattr(reading, kind) for name, reading in readings.items()}
+        for text in dict.fromkeys(text for name in sorted(said) for text in said[name]):
+            names = sorted(name for name in said if text in said[name])
+            everywhere = "" in names or len(names) == len(said)
+            getattr(whole, kind).append(
+                text if everywhere else f"In scenario {', '.join(map(repr, names))}: {text}"
+            )
+    return whole
