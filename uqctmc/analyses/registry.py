@@ -1,6 +1,6 @@
 """The analyses that follow the summary, by their group in the result, in the order that they run."""
 
-from uqctmc.analyses import plot_data, sensitivity, surrogate, validation
+from uqctmc.analyses import plot_data, sensitivity, shapley, surrogate, validation
 from uqctmc.analyses.base import Analysis
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import located
@@ -9,6 +9,7 @@ from uqctmc.models.base import Diagnostic
 ANALYSES = {
     "validation": Analysis(validation.analyse, "validation", validation.Settings, validation.check),
     "sobol": Analysis(sensitivity.analyse, "sensitivity", sensitivity.Settings, sensitivity.check),
+    "shapley": Analysis(shapley.analyse, "sensitivity", sensitivity.Settings),
     "surrogate": Analysis(surrogate.analyse, "surrogate", surrogate.Settings, surrogate.check),
     "exhibits": Analysis(plot_data.analyse),
 }

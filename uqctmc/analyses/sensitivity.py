@@ -28,6 +28,7 @@ _FEWEST_ROWS = 30
 class Settings(Table):
     n: Count | None = None
     second_order: bool = False
+    shapley: bool = False
 
     def base_points(self, cases: Cases) -> int:
         return sobol.base_points(self.n or (2048 if cases.costly else 8192))

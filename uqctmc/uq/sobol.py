@@ -231,7 +231,7 @@ def _pool(blocks: list[_Block], factors: Factors, noise: float) -> Indices:
         within = (std / (high - low)) ** 2
         between = ((mean - mean.mean(axis=0)) / (high - low)) ** 2
         scale = within[..., None, None]
-        value, margin = _jackknife_ratio(indices * scale, variances * scale + between[..., None, None])
+        value, margin = jackknife_ratio(indices * scale, variances * scale + between[..., None, None])
     reasons[(reasons == "") & ~within.any(axis=0)] = "it varies too rarely for this many points"
 
     idle = [i for i, axes in enumerate(factors) if not len(axes)]
@@ -247,7 +247,7 @@ def _pool(blocks: list[_Block], factors: Factors, noise: float) -> Indices:
     return Indices(first, total, second, reasons.tolist())
 
 
-def _jackknife_ratio(parts: Array, whole: Array) -> Estimate:
+def jackknife_ratio(parts: Array, whole: Array) -> Estimate:
     """The ratio of two sums over the blocks, with its margin from leaving out each scramble in turn."""
     parts, whole = (x.reshape(SCRAMBLES, -1, *x.shape[1:]).mean(axis=1) for x in (parts, whole))
     left_out = (parts.sum(axis=0) - parts) / (whole.sum(axis=0) - whole)

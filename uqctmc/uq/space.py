@@ -5,7 +5,7 @@ copula, or Nataf model (Liu and Der Kiureghian 1986, Probabilistic Engineering M
 coefficients are given for the normal scores.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -17,7 +17,7 @@ from uqctmc.errors import InputError, suggest
 from uqctmc.uq.designs import Design
 from uqctmc.uq.distributions import EXTREMES, Distribution
 from uqctmc.uq.external import External
-from uqctmc.uq.rows import Column
+from uqctmc.uq.rows import Column, Rows
 
 _ROUNDING = 1e-12
 
@@ -48,7 +48,7 @@ class InputSpace:
         self.blocks = {law.rows.name: law.rows for law in inputs.values() if isinstance(law, Column)}
         self.correlation = self._matrix(correlations)
         self._correlated = np.flatnonzero(np.count_nonzero(self.correlation, axis=0) > 1)
-        self._mixing = _cholesky(self.correlation[np.ix_(self._correlated, self._correlated)])
+        self._mixing = cholesky(self.correlation[np.ix_(self._correlated, self._correlated)])
 
     def values(self, u: Array) -> dict[str, Array]:
         """Every input's values (N,) at the points `u` (columns, N)."""
@@ -58,7 +58,11 @@ class InputSpace:
             # Not a matrix product, whose rounding would depend on a point's place in the batch.
             mixed = sum(weights[k] * scores[k] for k in np.flatnonzero(weights))
             rows[axis] = np.clip(special.ndtr(mixed), *EXTREMES)
-        row = dict(zip(self.columns, rows, strict=True))
+        return self.quantiles(rows, u.shape[1])
+
+    def quantiles(self, probabilities: Array | Sequence[Array], draws: int) -> dict[str, Array]:
+        """The same, where the copula has been applied already."""
+        row = dict(zip(self.columns, probabilities, strict=True))
         picked = {name: block.pick(row[name]) for name, block in self.blocks.items()}
         values = {}
         for name, law in self.inputs.items():
@@ -66,9 +70,37 @@ class InputSpace:
                 values[name] = law.values[picked[law.rows.name]]
             else:
                 values[name] = (
-                    law.ppf(row[name]) if isinstance(law, Distribution) else np.full(u.shape[1], float(law))
+                    law.ppf(row[name]) if isinstance(law, Distribution) else np.full(draws, float(law))
                 )
         return values
+
+    def along(self, points: Mapping[str, Array]) -> dict[str, Array]:
+        """Every input's values at points that are given on some axes, and are central on the others."""
+        middle = np.full(len(next(iter(points.values()))), 0.5)
+        return self.values(np.reshape([points.get(name, middle) for name in self.columns], (-1, len(middle))))
+
+    def tied_axes(self, names: Collection[str]) -> list[str]:
+        """The axes of these uncertain inputs, and all that correlation ties to them."""
+        own = set(map(self.axis, names))
+        tied = [axis for axes in _connected(self.correlation) if own.intersection(axes) for axis in axes]
+        return [self.columns[axis] for axis in sorted(tied)]
+
+    def drawn_along(self, axes: Collection[str]) -> list[str]:
+        return [name for name, law in self.uncertain.items() if _axis_name(name, law) in axes]
+
+    def conditioned(self, points: Rows, names: Sequence[str]) -> "InputSpace":
+        """The space in which some tied axes take only the rows of `points`, which become one block.
+
+        Spaces that shared those axes share the block's, each with its own values in the rows. `names` lists
+        the inputs that any of them draws along those axes.
+        """
+        values = self.along(points.table)
+        block = Rows(points.name, {name: values[name] for name in names}, points.weights)
+        laws = {name: Column(block, name) for name in self.drawn_along(points.table)}
+        free = [name for name in self.columns if name not in points.table]
+        tied = [axis for axis in self._correlated if self.columns[axis] in free]
+        rest = [([self.columns[axis] for axis in tied], self.correlation[np.ix_(tied, tied)])] if tied else []
+        return InputSpace([block.name, *free], self.inputs | laws, self.groups, rest, self.labels)
 
     def external_draws(self, design: Design) -> Iterator[Array]:
         """Every value that a user's object gives on a design. Nothing less shows that it has not changed."""
@@ -156,7 +188,9 @@ def _coefficients(names: Sequence[str], given: ArrayLike) -> Array:
     return np.where(np.eye(size), 1.0, np.clip((matrix + matrix.T) / 2, -1, 1))
 
 
-def factors(spaces: Sequence[InputSpace]) -> tuple[dict[str, list[int]], list[str]]:
+def factors(
+    spaces: Sequence[InputSpace], join_correlated: bool = True
+) -> tuple[dict[str, list[int]], list[str]]:
     """The independent factors of spaces that share their columns, and which of them correlation has joined.
 
     A factor is a name and its axes. It is an input, a block, a group, or several of these joined by "+".
@@ -168,7 +202,7 @@ def factors(spaces: Sequence[InputSpace]) -> tuple[dict[str, list[int]], list[st
     ]
     shared = np.reshape([len({*a} & {*b}) for a in labels for b in labels], (len(labels), len(labels)))
     found = {}
-    for axes in _connected(shared + abs(spaces[0].correlation)):
+    for axes in _connected(shared + join_correlated * abs(spaces[0].correlation)):
         name = "+".join(dict.fromkeys(label for axis in axes for label in labels[axis]))
         if name in found:
             raise InputError(f"two factors would be named {name!r}. Rename the group.")
@@ -185,7 +219,7 @@ def _connected(links: Array) -> list[list[int]]:
     return [np.flatnonzero(label == each).tolist() for each in dict.fromkeys(label)]
 
 
-def _cholesky(matrix: Array) -> Array:
+def cholesky(matrix: Array) -> Array:
     """A lower triangular L with L Lᵀ = matrix. Unlike LAPACK's, it allows a coefficient of ±1."""
     lower = np.zeros_like(matrix)
     for j in range(len(matrix)):
