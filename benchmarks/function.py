@@ -34,6 +34,5 @@ for jobs in 1, 2:
     results.append(uqctmc.run(study, jobs=jobs))
     seconds.append(time.perf_counter() - start)
 assert results[0].identical(results[1])
-print(
-    f"20 ms a draw: {seconds[0]:.1f} s on one job and {seconds[1]:.1f} s on two, or {seconds[0] / seconds[1]:.2f}×"
-)
+one, two = seconds
+print(f"20 ms a draw: {one:.1f} s on one job and {two:.1f} s on two, or {one / two:.2f}×")

@@ -20,7 +20,7 @@ BLOCK = re.compile(
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, tmp_path, monkeypatch):
+def test_examples_and_links(page, tmp_path, monkeypatch, capsys):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
@@ -41,6 +41,7 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
                 None, (shlex.split(line, comments=True) for line in body.splitlines())
             ):
                 assert command != "uqctmc" or main(arguments) == 0
+    assert page.name not in ("README.md", "tutorial.md") or "Warning" not in capsys.readouterr().err
     if script:
         done = subprocess.run([sys.executable, "-X", "utf8", "-c", script], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr

@@ -161,3 +161,20 @@ def test_jobs_do_not_change_a_bit_and_the_file_stands_alone(tmp_path):
             xr.testing.assert_equal(saved, one[group].to_dataset()[list(saved)])
             assert set(saved) == set(one[group].data_vars)
             assert all({"long_name", "units"} <= set(v.attrs) for v in saved.variables.values())
+
+
+def test_the_limits_lie_evenly_about_each_index():
+    sobol = run(frame(sensitivity={"n": 256}))["sobol"]
+    for name in "first_order", "total_order":
+        assert_allclose(sobol[f"{name}_high"] - sobol[name], sobol[name] - sobol[f"{name}_low"], atol=1e-14)
+
+
+def test_a_warning_names_the_metric_that_has_no_indices():
+    study = frame(
+        hazard=None,
+        fragility=[],
+        repair=[],
+        rate=[step(0, 2, per_year="1e-3 / capacity")],
+        sensitivity={"n": 32},
+    )
+    assert "Sobol indices are NaN for rho at 1 year" in run(study).attrs["warnings"]

@@ -199,3 +199,13 @@ def test_one_draw_with_too_many_jumps_is_left_unresolved():
     group = run(braced(inputs, rates=(1e8, 0, 0), validation={"paths": 2000}))["validation"]
     assert group.attrs["verdict"] == "unresolved"
     assert set(group["paths"].values) == {0, 2000}
+
+
+def test_the_extreme_draws_are_those_of_the_longest_horizon():
+    result = run(braced(SPREAD, horizons=[50, 0.01], validation={"paths": 1000}))
+    chosen = dict(zip(*(result["validation"][name].values for name in ("role", "sample_index")), strict=True))
+    for name in "beta", "rho":
+        values = result[name].sel(horizon=50).values
+        assert {values.argmin(), values.argmax()} <= set(chosen.values())
+        assert chosen.get(f"lowest {name}", values.argmin()) == values.argmin()
+    assert {"lowest beta", "highest rho"} <= set(chosen)

@@ -13,6 +13,7 @@ import numpy as np
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.models.values import Values, draw_count, one_draw
+from uqctmc.uq.external import mend_scipy_copies
 
 _PROCESSES = ContextVar("processes", default=1)
 _RETURN = 'Return a dict of rates such as {("ok", "damaged"): 0.01}, or generators'
@@ -40,6 +41,9 @@ class RateFunction:
     vectorized: bool
     states: tuple[str, ...]
     standing: int  # How many states may have a way out.
+
+    def __post_init__(self) -> None:
+        mend_scipy_copies()  # The function may hold a distribution, and travel to a worker with it.
 
     def rates(self, values: Values) -> Array:
         """(from, to, draw), with a zero diagonal."""

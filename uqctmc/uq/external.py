@@ -41,7 +41,7 @@ class External(Distribution):
         if (np.diff(self.probes) < -1e-9 * np.ptp(self.probes)).any():
             raise InputError(f"the quantile function of {self.title} falls in places. It must only rise.")
         self.has_atoms = bool((np.diff(self.probes) == 0).any() or (self.probes % 1 == 0).all())
-        _mend_scipy_copies()
+        mend_scipy_copies()
         with suppress(Exception):  # What cannot be copied may still be called.
             self.source = copy.deepcopy(source)
         if not self._faithful():
@@ -49,7 +49,7 @@ class External(Distribution):
         self._checked = True
 
     def __getstate__(self) -> dict[str, Any]:
-        _mend_scipy_copies()
+        mend_scipy_copies()
         return self.__dict__ | {"_checked": False}
 
     @cached_property
@@ -156,7 +156,7 @@ class External(Distribution):
         return None
 
 
-def _mend_scipy_copies() -> None:
+def mend_scipy_copies() -> None:
     """In SciPy 1.17, a copy or a pickle of `Normal(mu=3, sigma=2)` comes back as a standard normal."""
     if stats := sys.modules.get("scipy.stats"):
         copyreg.pickle(stats.Normal, lambda law: (object.__new__, (type(law),), law.__dict__))
