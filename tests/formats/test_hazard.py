@@ -190,6 +190,43 @@ def test_new_zealand_rows_may_stop_once_they_reach_zero(write):
     ]
 
 
+def test_the_new_zealand_service(write):
+    curves = [
+        {"imt": "PGA", "loc": "-41.300~174.780", "agg": agg, "vs30": 400}
+        | {"curve": {"levels": list(IM), "values": list(-np.expm1(-factor * RATE))}}
+        for agg, factor in (("mean", 1), ("0.1", 0.5), ("0.9", 2))
+    ]
+    (site,) = hazard(write(json.dumps({"data": {"hazard_curves": {"curves": curves}}}))).sites
+    assert (site.lon, site.lat) == (174.78, -41.3)
+    assert_curve(site.mean)
+    assert_curve(site.percentiles[90], 2)
+
+
+def test_single_site_exports_of_openquake_make_a_band(write):
+    paths = [
+        write(
+            f"#,,\"lon=13.4, lat=42.35, kind='{kind}', investigation_time=50.0\"\nimt,iml,poe\n"
+            + "".join(f"PGA,{x},{p}\n" for x, p in zip(IM, -np.expm1(-50 * factor * RATE), strict=True)),
+            kind,
+        )
+        for kind, factor in (("quantile-0.16", 0.5), ("quantile-0.84", 2))
+    ]
+    (site,) = read_hazard(paths, site=(13.4, 42.35)).sites
+    assert_curve(site.percentiles[16], 0.5)
+    assert_curve(site.percentiles[84], 2)
+
+
+def test_a_note_counts_in_a_program_s_table_too(write):
+    reading = hazard(write(text_of("openquake-mean.csv") + "Levels are in m/s2\n"), site=0)
+    assert_allclose(reading.sites[0].mean.im, IM / 9.80665)
+    with pytest.raises(InputError, match="both as g and as m/s²"):
+        hazard(write("Levels in m/s2\n" + text_of("new-zealand.csv")), imt="PGA")
+
+
+def test_intensities_too_strong_to_be_in_g_are_warned_of(write):
+    assert "pass 10 g" in hazard(write("TR,PGA\n475,255\n2475,440\n")).warnings[0]
+
+
 def test_empty_columns_beside_a_new_zealand_export_are_not_levels(write):
     path = write(
         "lat,lon,vs30,period,statistic,poe-1,poe-2,poe-3,,\n-41,174,400,PGA,mean,0.1,0.01,0.000000,,\n"

@@ -1,12 +1,15 @@
 """Fragility and repair files."""
 
+import json
 import math
+from functools import partial
 
 import pytest
 from numpy.testing import assert_allclose
 
 from tests.formats.samples import CURVES, FILES, STATES, fragility, repair, text_of
 from uqctmc.errors import InputError
+from uqctmc.formats.units import UNSTATED
 from uqctmc.seismic.curves import Lognormal, RepairTime
 
 FOUR = ["undamaged", "damaged", "complete", "collapsed"]
@@ -71,12 +74,55 @@ def test_simcenter_weights_split_the_last_limit_state_only_if_the_study_has_room
     assert "only 0.25 of it ends the chain" in split.understood["collapse"]
 
 
+def test_failure_says_which_collapse_is_meant():
+    read = partial(fragility, FILES / "simcenter-fragility.csv", id="LF.frame")
+    assert "complete damage or collapse (all of LS2)" in read().failure_meaning
+    assert "collapse alone (25% of LS2)" in read(states=FOUR).failure_meaning
+    assert read(states=FOUR, failures=2).failure_meaning == read().failure_meaning
+    assert fragility(FILES / "fragility.csv").failure_meaning == ""
+
+
+def test_curves_and_repairs_out_of_a_failure_state_are_skipped(write):
+    assert list(fragility(FILES / "fragility.csv", failures=2).curves) == [(0, 1), (0, 2)]
+    plain = write("state,median_days\ndamaged,45\ncomplete,1200\n")
+    for path, id in (plain, None), (FILES / "rise.csv", None), (FILES / "simcenter-repair.csv", "shop"):
+        assert [time.source for time in repair(path, id=id, states=FOUR, failures=2).repairs] == [1]
+
+
+def test_a_limit_below_the_clamp_is_ignored_only_as_openquake_integrates():
+    read = partial(fragility, FILES / "nrml-fragility.xml", id="clamped")
+    assert (read(trapezoid=True).curves[0, 1].no_damage_limit, read(trapezoid=True).warnings) == (0, ())
+    assert "`minIML` (0.25) is above its `noDamageLimit` (0.15)" in read().warnings[0]
+
+
+def test_a_riesgos_model_may_start_at_d2_and_be_in_kpa(write):
+    entry = {"taxonomy": "roof", "imt": "load", "imu": "kPa"}
+    for name, mean in {"D2": 0.5, "D3": 1.0, "D2_3": 0.7}.items():
+        entry |= {f"{name}_mean": mean, f"{name}_stddev": 0.3}
+    path = write(json.dumps({"meta": {"limit_states": ["D2", "D3"]}, "data": [entry]}))
+    curves = fragility(path, imt="load", hazard_unit="Pa").curves
+    assert curves == {
+        k: Lognormal(math.exp(m), 0.3) for k, m in {(0, 1): 0.5, (0, 2): 1, (1, 2): 0.7}.items()
+    }
+    with pytest.raises(InputError, match="Set the hazard's `unit`"):
+        fragility(path, imt="load", hazard_unit=UNSTATED)
+
+
+def test_simcenter_multilinear_curves_of_any_demand_that_the_hazard_has(write):
+    header = "ID,Demand-Type,Demand-Unit,LS1-Family,LS1-Theta_0,LS2-Family,LS2-Theta_0,LS2-Theta_1\n"
+    path = write(header + 'roof,Peak Gust Wind Speed,mph,multilinear_CDF,"50,100|0,1",lognormal,150,0.2\n')
+    curves = fragility(path, imt="peak gust wind speed", hazard_unit="m/s").curves
+    assert_allclose([curves[0, 1].im, curves[0, 1].probability], [[2235.2, 4470.4], [0, 1]])
+    assert curves[0, 2].median == pytest.approx(6705.6)
+
+
 def test_doubtful_sets_are_used_with_a_warning(write):
     assert (
         "damaged → collapsed" in fragility(write(text_of("fragility.csv").replace("0.6", "1.2"))).warnings[0]
     )
     falling = write(text_of("nrml04-fragility.xml").replace("0.6 1.0", "0.6 0.1"))
     assert "falls where the intensity rises" in fragility(falling).warnings[0]
+    assert "pass 10 g" in fragility(write(HEADER + "0,1,300,0.4\n0,2,900,0.4\n")).warnings[0]
     assert "names no measure" in fragility(FILES / "riesgos.json", imt=None).warnings[0]
     assert "'cost'" in repair(write("from,median_days,cost\ndamaged,5,30\n")).warnings[0]
 

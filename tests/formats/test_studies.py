@@ -1,9 +1,11 @@
 """Files through whole studies, against quadrature and against OpenQuake's own results."""
 
+import csv
 import json
 import math
 import re
 import tomllib
+from functools import partial
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -35,27 +37,27 @@ def lognormal(median, dispersion, low=0.0, high=math.inf, limit=0.0, share=1.0):
     return probability
 
 
-def quadrature(curves, n):
-    """The damage rates under the samples' mean hazard. `curves` maps every (from, to) to a function."""
+def quadrature(curves, n, im=IM, rate=RATE):
+    """The damage rates under a hazard curve. `curves` maps every (from, to) to a function."""
 
-    def envelope(im, i, j):
-        return max(curves[i, k](im) for k in range(j, n))
+    def envelope(x, i, j):
+        return max(curves[i, k](x) for k in range(j, n))
 
     def density(x, i, j, level):
-        slope = math.log(RATE[level] / RATE[level + 1]) / math.log(IM[level + 1] / IM[level])
-        return envelope(x, i, j) * slope * RATE[level] * (x / IM[level]) ** -slope / x
+        slope = math.log(rate[level] / rate[level + 1]) / math.log(im[level + 1] / im[level])
+        return envelope(x, i, j) * slope * rate[level] * (x / im[level]) ** -slope / x
 
     exceedance = np.zeros((n, n + 1))
     for i, j in curves:
-        exceedance[i, j] = envelope(IM[-1], i, j) * RATE[-1] + sum(
+        exceedance[i, j] = envelope(im[-1], i, j) * rate[-1] + sum(
             quad(density, a, b, (i, j, level), epsabs=0, epsrel=1e-10, limit=300)[0]
-            for level, (a, b) in enumerate(pairwise(IM))
+            for level, (a, b) in enumerate(pairwise(im))
         )
     return np.triu(-np.diff(exceedance), 1)
 
 
-def assert_rates(Q, curves):
-    assert_allclose(np.triu(Q, 1), quadrature(curves, len(Q)), rtol=1e-6, atol=1e-16)
+def assert_rates(Q, curves, *hazard):
+    assert_allclose(np.triu(Q, 1), quadrature(curves, len(Q), *hazard), rtol=1e-6, atol=1e-16)
 
 
 def assert_valid(Q):
@@ -192,6 +194,78 @@ def test_every_riesgos_class(shared):
         assert_rates(
             Q, {k: lognormal(math.exp(entry[f"{n}_mean"]), entry[f"{n}_stddev"]) for k, n in names.items()}
         )
+
+
+def rows_of(path):
+    return list(csv.reader(path.read_text(encoding="latin-1").splitlines()))
+
+
+def canada(path):
+    header, *rows = rows_of(path)[3:]
+    return np.array(rows[1][3:13], float), -np.log1p(-np.array(header[3:13], float))
+
+
+def australia(path):
+    header, *rows = rows_of(path)[1:]
+    return [float(cell[4:]) for cell in header[2:]], -np.log1p(-np.array(rows[3][2:], float)) / 50
+
+
+def italy(path):
+    header, first = rows_of(path)[:2]
+    return np.array(first[4::3], float) / 10, [1 / float(cell[1:-2]) for cell in header[4::3]]
+
+
+def new_zealand(path):
+    curve = json.loads(path.read_text())["data"]["hazard_curves"]["curves"][0]["curve"]
+    return curve["levels"], -np.log1p(-np.array(curve["values"]))
+
+
+@pytest.mark.parametrize(
+    ("name", "site", "read"),
+    [
+        ("canada/nbcc-2015-pga.csv", "Abbotsford", canada),
+        ("australia/nsha-2018.csv", [144.96, -37.81], australia),
+        ("italy/code-grid.csv", [13.35477, 42.38487], italy),
+        ("new-zealand/api.json", "Wellington", new_zealand),
+    ],
+)
+def test_national_models_give_the_rates_of_a_separate_reading(shared, name, site, read):
+    path = shared / "data/hazard" / name
+    Q = generator({"file": str(path), "site": site, "imt": "PGA"}, {"file": str(FILES / "fragility.csv")})
+    assert_rates(Q, {pair: lognormal(*curve) for pair, curve in CURVES.items()}, *read(path))
+
+
+def from_every_state(curves):
+    return {(i, j): curve for j, curve in enumerate(curves, start=1) for i in range(j)}
+
+
+def test_the_hazus_model_of_riesgos_holds_moments(shared):
+    fragility = {"file": str(shared / "data/fragility/riesgos-hazus.json"), "id": "HAZUS_W2"}
+    moments = [(0.1718, 0.1222), (0.2823, 0.2008), (0.5891, 0.4191), (0.9205, 0.6549)]
+    laws = [(m * m / math.hypot(m, s), math.sqrt(math.log(1 + (s / m) ** 2))) for m, s in moments]
+    assert_allclose(laws, [(median, 0.64) for median in (0.14, 0.23, 0.48, 0.75)], atol=5e-4)
+    assert_rates(generator(MEAN, fragility, FIVE), from_every_state([lognormal(*law) for law in laws]))
+
+
+def test_simcenter_bridges(shared, monkeypatch):
+    monkeypatch.chdir(shared / "data")
+    fragility = {"file": "fragility/simcenter-bridges.csv", "id": "HWB.GS.2"}
+    repair = [{"file": "repair/simcenter-bridges.csv", "id": "HWB-Time"}]
+    Q = generator(MEAN | {"imt": "SA(1.0)"}, fragility, FIVE, repair=repair)
+    assert_rates(Q, from_every_state([lognormal(median, 0.6) for median in (0.6, 0.9, 1.1, 1.7)]))
+    assert_allclose(365 * math.log(2) / Q[1:4, 0], [2, 10, 200])
+
+
+def test_a_discrete_curve_with_no_limit_follows_openquake(shared):
+    path = shared / "data/fragility/nrml05_discrete_no_limit.xml"
+    root = ElementTree.parse(path)
+    levels = [1e-10, *map(float, root.find(".//{*}imls").text.split())]
+    tables = [[0, *map(float, poes.text.split())] for poes in root.iterfind(".//{*}poes")]
+    curves = [partial(np.interp, xp=levels, fp=table) for table in tables]
+    assert_rates(generator(MEAN, {"file": str(path)}, FIVE), from_every_state(curves))
+    summed = [0.5 * (G(IM[:-1]) + G(IM[1:])) @ -np.diff(RATE) for G in curves]
+    Q = generator(MEAN | {"integration": "trapezoid"}, {"file": str(path)}, FIVE)
+    assert_allclose(np.cumsum(Q[0, :0:-1])[::-1], summed, rtol=1e-7)
 
 
 HAZARDS = {

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 from tests.formats.samples import fragility, hazard, repair
 from uqctmc.errors import InputError
+from uqctmc.formats.read import read_table
+from uqctmc.formats.stated import Statements
 from uqctmc.seismic.curves import Tabulated
 
 STATES = ["none", "minor", "major", "collapsed"]
@@ -59,3 +61,12 @@ def test_a_typed_table_gives_the_known_numbers_or_names_what_is_open(write, role
             CHECKS[role](write(text), **keys)
     else:
         CHECKS[role](write(text), **keys)
+
+
+def test_any_other_table_is_found_with_what_it_states(write):
+    path = write("Survey of 2009\nPGA,runs,collapses\n1.5,20,1\n3,20,7\n\nNote: PGA in m/s2\n")
+    table, source = read_table(path, columns=["im", "runs", "failures"])
+    assert (table.header, table.cells(2), source.warnings) == (["im", "runs", "failures"], ["1", "7"], [])
+    stated = Statements(table)
+    assert stated.measure(table.meanings[0], None) == "PGA"
+    assert stated.unit(table.meanings[0], "PGA", None) == "m/s²"

@@ -5,7 +5,7 @@ anything else only on the evidence of its words, of its width, or of a gap above
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
 
 from uqctmc.formats.meaning import Meaning, meaning
@@ -60,7 +60,23 @@ def is_name(row: Row) -> bool:
 
 
 def find_blocks(sheet: Sheet) -> tuple[list[Block], list[Row]]:
-    """The blocks, and the notes under the last."""
+    """The blocks, and the notes under the last or beside them."""
+    parts = [_stacked(replace(sheet, rows=rows)) for rows in _side_by_side(sheet.rows)]
+    return [block for blocks, _ in parts for block in blocks], [row for _, notes in parts for row in notes]
+
+
+def _side_by_side(rows: list[Row]) -> list[list[Row]]:
+    """The rows, cut at each empty column with names to its right, where another table or a note starts."""
+    columns = list(zip_longest(*(row.cells for row in rows[:SAMPLE]), fillvalue=""))
+    used = [k for k, cells in enumerate(columns) if any(cells)]
+    cuts = [b for a, b in pairwise(used) if b > a + 1 and a > used[0] and not any(map(is_amount, columns[b]))]
+    if not cuts:
+        return [rows]
+    spans = pairwise([0, *cuts, max(len(row.cells) for row in rows)])
+    return [[Row(line, cells[a:b]) for line, cells in rows if any(cells[a:b])] for a, b in spans]
+
+
+def _stacked(sheet: Sheet) -> tuple[list[Block], list[Row]]:
     step = min((b.line - a.line for a, b in pairwise(sheet.rows[:SAMPLE])), default=1)
     blocks = [Block()]
     notes: list[Row] = []  # Since the last row of numbers or headings.
@@ -103,6 +119,8 @@ def _kind(sheet: Sheet, row: Row, below: Row | None, block: Block, step: int) ->
         return "note"
     follows = above is not None and row.line - above.line <= step
     in_table = above is not None and follows and end(row) == end(above) and block.is_table
+    if block.body and follows and end(row) == end(block.body[-1]) and len(set(rest)) == 1 < len(rest):
+        return "body"  # As "Unit, g, g, g" is, in a table on its side.
     if not numbers:
         return _kind_of_text(row, below, block, in_table)
     transposed = follows and len(block.body) == 1 and end(row) == end(block.body[0]) > start(row) + 2
@@ -163,6 +181,13 @@ def _is_numbered_head(row: Row, below: Row | None, block: Block) -> bool:
         and (block.has_header or any(map(is_amount, above.cells)))
     ):
         return False
+    if (
+        above
+        and start(above) > start(row)
+        and len(filled(above)) == 1
+        and meaning(filled(above)[0]).exceedances
+    ):
+        return True  # The levels, under the heading that names them.
     if start(row) > start(below):
         return not (block.body and block.is_table)
     if not (above or block.body) and all(is_amount(cell) and not is_number(cell) for cell in filled(row)):

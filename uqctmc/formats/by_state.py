@@ -11,7 +11,7 @@ from uqctmc.formats.meaning import Meaning, own_words
 from uqctmc.formats.sets import choose_class
 from uqctmc.formats.sheet import Row
 from uqctmc.formats.stated import Statements
-from uqctmc.formats.states import is_state, transition
+from uqctmc.formats.states import are_transitions, is_state, transition
 from uqctmc.formats.table import Table, is_missing, key
 
 
@@ -40,12 +40,14 @@ def state_entries(
     ends = blank if end is None else table.filled_down(end) if stated.describing else table.cells(end)
     ids = _classes(stated, [k for k in texts if k != end], list(zip(starts, ends, strict=True)), end, id)
 
+    split = are_transitions([table.meanings[k].name for k in numeric] if across else ends, states)
     entries, unused = [], set(numeric) - {end}
     for p, row in enumerate(table.rows):
         for k in numeric:
             if k != end and wanted(k, said := table.meanings[k] + stated.of_row(p)):
                 unused.discard(k)
-                before, state = transition(table.meanings[k].name if across else ends[p])
+                label = table.meanings[k].name if across else ends[p]
+                before, state = transition(label) if split else ("", label)
                 if not is_missing(row.cells[k]):
                     entries.append(Entry(row, k, said, before or starts[p], state, ids[p]))
     stated.warn_unused(

@@ -45,6 +45,9 @@ def exceedance_axis(stated: Statements, request: Request, axis: Cells) -> Axis:
     texts = [row.cells[k] for row, k in cells]
     if own.has("log") or own.get("duration") not in (None, "year"):
         raise InputError("a hazard curve is in years, and not in logarithms. Convert the column.")
+    odd = own.get("doubt") or (own.name if own.name.isdecimal() and own.exceedances == ["rate"] else None)
+    if odd and not (own.has("time", "duration", "percent") or own.exceedances == ["poe"] or request.quantity):
+        raise InputError(f"{odd!r} in its heading may be a unit, and is not known. If not, set `quantity`.")
     levels = [level for text in texts if (level := _in_words(stated, own, text))]
     if not levels or len(levels) < len(texts):
         quantity = _quantity(stated, request, own, per_cent=own.has("percent") or "%" in "".join(texts))

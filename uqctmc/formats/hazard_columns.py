@@ -99,7 +99,9 @@ def pairings(stated: Statements, request: Request, columns: list[Column]) -> lis
     """The curves that run down the columns."""
     columns = [_as_percentile(stated.table, c) if c.role == "level" else c for c in columns]
     ims, exceedances = _axes(stated, request, columns)
-    scales = {column.said.only("quantity", "time") for column in exceedances}
+    if len(ims) == 1:  # As in "PGA, rate, P(PGA > x)", where it tells nothing apart.
+        exceedances = [c._replace(said=c.said + ims[0].said.only("measure", "period")) for c in exceedances]
+    scales = {column.said.only("quantity", "time", "percent") for column in exceedances}
     if len(scales) == len(exceedances) and len({column.identity for column in exceedances}) == 1:
         alone = len(ims) == 1 and kind_of(ims[0].said) == UNSAID
         found = [Pairing(im, exceedances, exceedances[0] if alone else im) for im in ims]
@@ -157,7 +159,8 @@ def _told_apart(table: Table, found: list[Pairing]) -> list[Pairing]:
         table.sheet.warnings.append(f"of its {len(found)} curves, only {used.own.heading!r} was used.")
         return [used._replace(name="")]
     repeats = any(
-        len({c.said.only("quantity", "time") for c in p.exceedances}) < len(p.exceedances) for p in found
+        len({c.said.only("quantity", "time", "percent") for c in p.exceedances}) < len(p.exceedances)
+        for p in found
     )
     if repeats or len(set(zip(identities, names, strict=True))) < len(found):
         raise InputError('two columns hold the same curve. Remove one, or "skip" it in `columns`.')

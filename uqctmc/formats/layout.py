@@ -124,7 +124,9 @@ def _header_rows(block: Block) -> list[Row]:
         )
         # A title with commas in it, or a line such as "Site, Rome", is no tier of the header.
         known = (upper[0].is_variable or upper[0].label) and (len(upper) > 2 or upper[-1].facts)
-        completed = known and not whole and not any(map(is_amount, row.cells))
+        completed = (
+            (known or len(set(lower)) < len(lower)) and not whole and not any(map(is_amount, row.cells))
+        )
         if end(row) > right or not (block.turned or start(row) > left or completed):
             break
         rows.insert(0, row)
@@ -215,7 +217,9 @@ def _renamed(table: Table, columns: Sequence[str]) -> Table:
                     f"`columns` has {text!r} where the file has {header[k]!r}. Correct one of them."
                 )
         kept = (
-            Meaning() if new.label else old.only(*_KEPT, *([] if new.has("unit", "duration") else ["doubt"]))
+            Meaning()
+            if new.label
+            else old.only(*_KEPT, *([] if new.has("unit", "duration", "time") else ["doubt"]))
         )
         header[k], meanings[k] = text, new + kept + Meaning((("renamed", True),))
     return replace(table, header=header, meanings=meanings)

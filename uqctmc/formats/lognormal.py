@@ -27,7 +27,18 @@ def statistic_of(said: Meaning) -> str | None:
     return next((name for name in (*SPREADS, *CENTRES) if name in names), None)
 
 
-def parameter(stated: Statements, entry: Entry, large: bool = False) -> Parameter:
+def parameters_of(stated: Statements, entries: Sequence[Entry], large: bool = False) -> list[Parameter]:
+    """One state's parameters. Beside a deviation that has a unit, μ is the mean."""
+    found = [_parameter(stated, entry, large) for entry in entries]
+    units = ("unit", "duration")
+    if any(
+        p.statistic in ("sigma", "deviation") and p.said.has(*units) for p in found
+    ) and not stated.of_rows.has(*units):
+        return [p._replace(statistic="mean") if p.statistic == "mu" else p for p in found]
+    return found
+
+
+def _parameter(stated: Statements, entry: Entry, large: bool) -> Parameter:
     table, statistic = stated.table, statistic_of(entry.said)
     value, unit = table.amount(
         entry.row, entry.column, large=large and statistic not in ("dispersion", "cov")
@@ -101,6 +112,10 @@ def median_of_mean(mean: float, dispersion: float) -> float:
 
 def exponential(centre: Parameter) -> float:
     """The median, from the mean of the logarithms."""
+    if "ln" not in centre.said.all("log"):
+        raise InputError(
+            '"log" may mean a logarithm here, or only a lognormal law. Write "ln", or leave it out.'
+        )
     if abs(centre.value) > 50:
         raise InputError(f"{centre.value:g} cannot be the logarithm of a median. Correct it.")
     return math.exp(centre.value)

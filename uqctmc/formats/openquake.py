@@ -52,7 +52,7 @@ def read(sheet: Sheet, request: Request) -> list[Record] | None:
     curves = {"": poe_levels(table)} if any(map(_LEVEL.fullmatch, header)) else _old_levels(table)
     records = []
     for name, (levels, columns) in curves.items():
-        measure = name or imt or stated.measure(Meaning())
+        measure = name or imt or stated.measure(Meaning(), request.imt)
         records += row_records(table, request, origin, levels, columns, lambda row, imt=measure: (imt, kind))  # type: ignore[misc]
     return records
 

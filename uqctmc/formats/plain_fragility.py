@@ -15,7 +15,7 @@ from uqctmc.formats.lognormal import (
     exponential,
     median_of_mean,
     only_one,
-    parameter,
+    parameters_of,
     statistic_of,
 )
 from uqctmc.formats.meaning import Meaning, joined, meaning
@@ -46,8 +46,10 @@ def read(sheet: Sheet, request: SetRequest) -> FragilitySet | None:
             return False
         if shape == "lognormal":
             heading = table.meanings[column]
-            capacity = heading.has("measure", "unit") or is_state(heading.name, request.states)
-            return statistic_of(said) is not None or (capacity and not said.has("percentile", "quantity"))
+            capacity = heading.has("measure", "unit", "quantity") or is_state(heading.name, request.states)
+            return statistic_of(said) is not None or (
+                capacity and not (said.has("percentile") or said.exceedances)
+            )
         return column != levels and (levels is not None or said.has("amount"))
 
     id, entries = state_entries(stated, request.states, request.id, wanted)
@@ -64,7 +66,7 @@ def read(sheet: Sheet, request: SetRequest) -> FragilitySet | None:
         curves, described = _lognormals(stated, groups, request.states)
     else:
         curves, described = _tables(stated, groups, levels, request.states)
-    imts = {stated.measure(said) for said in described}
+    imts = {stated.measure(said, request.imt) for said in described}
     imt = min(filter(None, imts), default=None)
     units = {stated.unit(said, imt or request.imt, request.unit, request.hazard_unit) for said in described}
     if len(imts - {None}) > 1 or len(units - {None}) > 1:
@@ -124,12 +126,16 @@ def _lognormals(
     stated: Statements, groups: dict[_Names, list[Entry]], states: Sequence[str]
 ) -> tuple[dict[_Names, Fragility], list[Meaning]]:
     """The curves, and what is said of each one's median."""
-    parameters = {names: [parameter(stated, entry) for entry in entries] for names, entries in groups.items()}
+    parameters = {names: parameters_of(stated, entries) for names, entries in groups.items()}
     common = [
         p for (_, state), group in parameters.items() if not state for p in group if p.statistic in SPREADS
     ]
     # A median cannot be negative, so a μ that is must be the mean of logarithms.
-    logs = any(p.statistic == "mu" and p.value < 0 for group in parameters.values() for p in group)
+    logs = any(
+        p.value < 0 and (p.statistic == "mu" or p.said.has("log"))
+        for group in parameters.values()
+        for p in group
+    )
     curves: dict[_Names, Fragility] = {}
     described = []
     for (start, state), group in parameters.items():
@@ -166,10 +172,10 @@ def _centre(stated: Statements, group: list[Parameter], logs: bool) -> Parameter
     if not any(centres):
         return None
     centre = only_one(next(filter(None, centres)), "curve")
+    if logs and (centre.statistic == "mu" or centre.said.has("log")):
+        return centre._replace(said=centre.said + meaning("ln"))
     if centre.said.has("log") or centre.statistic in ("median", "mean"):
         return centre
-    if centre.statistic == "mu" and logs:
-        return centre._replace(said=centre.said + meaning("ln"))
     noted = [name for name in stated.noted.all("statistic") if name in ("median", "mean")]
     if noted == ["median"] or (len(noted) == 1 and centre.statistic is None):
         return centre._replace(statistic=noted[0])

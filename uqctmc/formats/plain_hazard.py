@@ -82,7 +82,7 @@ def _kinds(curves: list[TypedCurve]) -> list[Kind]:
 def _measure(stated: Statements, said: Meaning, wanted: str | None, measures: list[str]) -> str | None:
     """The curve's measure. The study's `imt` may give the period of a table's only one, such as Sa(T1)."""
     imt = stated.measure(
-        said + meaning("SA") if said.has("period") and not said.has("measure") else said, measures
+        said + meaning("SA") if said.has("period") and not said.has("measure") else said, wanted, measures
     )
     if imt and wanted and len(measures) < 2 and may_be_same(imt, wanted) and not re.search(r"\(\d", imt):
         return measure_name(wanted)

@@ -9,7 +9,7 @@ from uqctmc.formats.lognormal import (
     dispersion_of,
     exponential,
     only_one,
-    parameter,
+    parameters_of,
     statistic_of,
 )
 from uqctmc.formats.meaning import Meaning, meaning
@@ -19,6 +19,7 @@ from uqctmc.formats.sheet import Sheet
 from uqctmc.formats.stated import Statements
 from uqctmc.formats.states import state_numbers
 from uqctmc.formats.table import Table
+from uqctmc.formats.units import known_unit
 from uqctmc.formats.vocabulary import DAYS
 from uqctmc.seismic.curves import RepairTime
 
@@ -75,8 +76,10 @@ def time_columns(stated: Statements) -> list[int]:
     whole, noted = sum(table.meanings, rows), stated.noted
     if set(whole.all("quantity")) - {"im"} and not whole.has("repair"):
         return []
+    typed = [unit for cell in table.rows[-1].cells for _, unit in meaning(cell).all("amount")]
+    intensities = (whole + noted).has("unit", "measure") or any(map(known_unit, typed))
     titled = noted.has("duration") or set(noted.all("repair")) - {"time", "times"}
-    everywhere = rows.has("repair", "duration") or bool(titled and not (whole + noted).has("unit", "measure"))
+    everywhere = rows.has("repair", "duration") or bool(titled and not intensities)
     columns: list[int] = []
     timed = everywhere
     for k in stated.value_columns:
@@ -105,7 +108,7 @@ def _sizes(table: Table, groups: dict[tuple[str, str], list[Entry]]) -> dict[str
 
 
 def _repair(stated: Statements, start: int, end: int, entries: list[Entry]) -> RepairTime:
-    parameters = [parameter(stated, entry, large=True) for entry in entries]
+    parameters = parameters_of(stated, entries, large=True)
     centres = [p for p in parameters if p.statistic not in SPREADS]
     centres = [p for p in centres if p.statistic] or centres
     if any(p.statistic in SPREADS for p in parameters):  # Then the median says all that the mean does.

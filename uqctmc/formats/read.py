@@ -41,6 +41,9 @@ from uqctmc.formats.units import (
 )
 from uqctmc.seismic.curves import Fragility, Lognormal, RepairTime, SiteHazard, Tabulated
 
+_STRONGEST = 10  # g. No site shakes so hard so often, and no structure first cracks there.
+_TOO_STRONG = f"it gives no unit and is read in g, but its intensities pass {_STRONGEST} g. Set `unit`."
+
 _HAZARD: Readers[list[Record]] = (
     (Element, nrml_hazard.read),
     (Element, nrml_hazard.read_efehr),
@@ -150,6 +153,7 @@ def read_hazard(
     if len(quiet) == len(sites):
         raise InputError(f"{everywhere}: the hazard is 0 at every site. Check the file, and `imt`.")
 
+    assumed = not (unit or any(origin.unit for origin in scales)) and units == {"g"}
     in_note = not unit and any(origin.unit_in_note for origin in scales)
     (unit,) = units
     understood = {
@@ -162,12 +166,18 @@ def read_hazard(
         else describe_site(first, first_name),
         "sites with no hazard": ", ".join(quiet[:8]) + (f" and {len(quiet) - 8:,} more" if quiet[8:] else ""),
         "measure": imt or "not stated",
-        "unit": _describe_unit(unit, assumed=not any(origin.unit for origin in scales) and unit == "g"),
+        "unit": _describe_unit(unit, assumed),
         "quantity": _listed(QUANTITIES[scale.quantity] for scale in scales.values()),
         "investigation time": _listed(_years(scale.time) for scale in scales.values() if scale.time),
         "curves": str(selection),
     }
     warnings += _lost_curves(records, chosen)
+    if assumed and any(
+        ((c.im > _STRONGEST) & (c.rate > 1e-4)).any()
+        for c in (sites[0].mean, *sites[0].percentiles.values())
+        if c
+    ):
+        warnings.append(f"{paths[0].name}: {_TOO_STRONG}")
     warnings += [text for source in sources for text in source.warnings]
     warnings += [f"{origin.path.name}: {text}" for origin in scales for text in origin.warnings]
     side_files = [path for origin in scales for path in origin.side_files]
@@ -231,6 +241,9 @@ def read_fragility(
         warnings.append(
             f"it is for {measure}, and the hazard names no measure. Set the hazard's `imt` to confirm."
         )
+    medians = [curve.median for curve in found.curves.values() if isinstance(curve, Lognormal)]
+    if assumed and unit == "g" and min(medians, default=0) > _STRONGEST:
+        warnings.append(_TOO_STRONG)
     if assumed and found.plain and unit not in ("g", UNSTATED):
         warnings.append(f"it gives no unit, so the hazard's ({unit}) is used. Set `unit` to confirm.")
     understood = {

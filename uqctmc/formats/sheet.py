@@ -97,7 +97,13 @@ def _score(lines: list[str], delimiter: str) -> float:
     tiebreak = (
         0 if delimiter == " " else 1e-9 * any(len(cells) > 1 for cells in rows)
     )  # If no cell is a number.
-    return tiebreak + sum(sum(map(is_number, cells)) / len(cells) for cells in rows if len(cells) > 1)
+    shares = [sum(map(_is_figure, cells)) / len(cells) for cells in rows if len(cells) > 1]
+    return tiebreak + sum(share for share in shares if delimiter != " " or share >= 0.5)  # Else it is prose.
+
+
+def _is_figure(cell: str) -> bool:
+    """A number, or one with a word after it, as in "3 weeks" or "10% in 50 years"."""
+    return is_number(cell) or bool(re.fullmatch(r"\d[\d.]* ?(?:[^\d\s.,;|][^\s,;|]*|% in \d+ ?\w*)", cell))
 
 
 def _spaces_part(line: str) -> bool:

@@ -42,11 +42,8 @@ class Statements:
 
     @cached_property
     def noted(self) -> Meaning:
-        """What the notes state. One that gives a level, as in "a PoE of 10%", states no quantity."""
-        return joined(
-            said.without("quantity") if said.has("level", "one_in") or said.has_amount("%", "year") else said
-            for said in self.lines
-        )
+        """What the notes state of the table's numbers."""
+        return joined(map(_of_table, self.lines))
 
     @cached_property
     def mentioned(self) -> Meaning:
@@ -70,9 +67,7 @@ class Statements:
             if label not in ("unit", "measure", "statistic", "period") and len(texts) > _MOST_TEXTS:
                 continue
             said = {text: _described(table, label, text) for text in texts if not is_missing(text)}
-            if (
-                said and all(m.is_variable or (m.facts and not m.name) for m in said.values())
-            ) or label == "unit":
+            if label == "unit" or (said and all(map(_describes, said.values()))):
                 found[k] = [Meaning(said.get(cell, Meaning()).facts) for cell in cells]
         return found
 
@@ -105,13 +100,18 @@ class Statements:
             raise InputError(f"the table gives the {what} both as {first} and as {second}. {remedy}")
         return stated[0] if stated else None
 
-    def measure(self, own: Meaning, others: Sequence[str] = ()) -> str | None:
+    def measure(self, own: Meaning, imt: str | None, others: Sequence[str] = ()) -> str | None:
         """The measure of some intensities. The notes may be about `others` that the table holds."""
         names = (own if own.has("period") else own + self.noted.only("period")).measures or own.all("demand")[
             :1
         ]
         # Damage states are often defined by drift, whatever the measure.
         noted = [name for name in self.noted.measures if name != "drift" or not names]
+        if not names and len(noted) > 1 and imt and measure_name(imt) in noted:
+            self.table.sheet.warnings.append(
+                f"its text speaks of {' and '.join(noted)}; it is read as {imt}."
+            )
+            return measure_name(imt)
         if len(found := names or noted) > 1:
             raise InputError(
                 f"the table speaks of both {found[0]} and {found[1]}. Name the one that it holds in the "
@@ -155,6 +155,7 @@ class Statements:
         kinds = ("g", internal_unit(default))
         others = [u for u in self.mentioned.all("unit") + amounts if internal_unit(u) in kinds]
         others += [u for u in self.noted.all("unit") if internal_unit(u) == "cm/s"]  # A lost square, perhaps.
+        others += self.noted.all("odd_unit")
         if others := [unit for unit in others if unit != default]:
             raise InputError(f"the file mentions {others[0]}, but no column has a unit. Set `unit`.")
 
@@ -193,6 +194,20 @@ def check_days(table: Table) -> None:
     """A program's table of days must not have been retitled as one of other times."""
     stated = Statements(table)
     stated.settle("unit of time", ["day"], stated.noted.all("duration"), None, "Correct one of them.")
+
+
+def _of_table(line: Meaning) -> Meaning:
+    """A note, without what it says in passing: "a PoE of 10%", "a target of 1e-4", "the annual report"."""
+    if line.has("level", "one_in") or line.has_amount("%", "year"):
+        line = line.without("quantity")
+    passing = line.all("in_passing") if line.name else []
+    return line.without(*(field for field in passing if field != "time" or not line.has("quantity")))
+
+
+def _describes(said: Meaning) -> bool:
+    """A hazard level is a number of its own, however many words it takes."""
+    level = said.has("level", "one_in") or said.has_amount("year")
+    return not level and (said.is_variable or bool(said.facts and not said.name))
 
 
 def _described(table: Table, label: str | None, text: str) -> Meaning:

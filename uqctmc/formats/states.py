@@ -1,7 +1,7 @@
 """Which of the study's states a typed table means by each of its names."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
@@ -33,16 +33,22 @@ _NUMBERED = re.compile(
 def transition(label: str) -> tuple[str, str]:
     """The states that a label leads from and to, as in "DS1 → DS2" or "DS2 | DS1". The first may be ""."""
     if found := re.fullmatch(r"(?:from )?(.+?)(?: to |\s*(?:-+>|=>|→|⇒)\s*)(.+)", label, re.I):
-        return (
-            (found[1], found[2])
-            if not all(map(_severity, found.groups())) or _severity(found[1]) != MILD - 1
-            else ("", label)
-        )
+        return found[1], found[2]
     if found := re.fullmatch(r"(.+?)\s*(?:\|| given )\s*(.+)", label):
         return found[2], found[1]
     if found := re.fullmatch(r"([a-z]{1,2} ?\d)[-_.]([a-z]{0,2} ?\d)", label, re.I):
         return found[1], found[2]
     return "", label
+
+
+def are_transitions(labels: Iterable[str], states: Sequence[str]) -> bool:
+    """A label such as "Slight to moderate" is one state's name, unless one leads from or to no damage."""
+    split = [(label, transition(label)) for label in set(labels) if transition(label)[0]]
+    return any(
+        " to " not in label.casefold()
+        or any(_number(name) is not None or is_undamaged(name, states) for name in names)
+        for label, names in split
+    )
 
 
 def is_state(name: str, states: Sequence[str]) -> bool:
@@ -86,7 +92,7 @@ def _number(name: str) -> int | None:
 
 
 def _severity(name: str) -> int | None:
-    for words in (_bare(name), _bare(re.sub(r"\(.*\)", "", name)), _bare(name.rpartition(" to ")[2])):
+    for words in (_bare(name), _bare(re.sub(r"\(.*\)", "", name)), _bare(re.split(" to |/", name)[-1])):
         for rank, pattern in enumerate(_SEVERITY):
             if re.fullmatch(pattern, words):
                 return rank

@@ -18,7 +18,7 @@ from uqctmc.formats.vocabulary import DAYS
 TITLE_ROWS = 100  # How far down a header is looked for.
 NO_ROWS = "the table has a header, but no rows of numbers under it. The file may be cut short: add them."
 _MISSING = re.compile(r"[-–—]*|n\.?/?a\.?", re.I)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # A spreadsheet's errors, such as #REF!, are not comments.
+_COMMENT = re.compile(r"%$|#(?!N/A|[A-Z/0]+[!?])")  # A spreadsheet's errors, such as #REF!, are not comments.
 
 
 def key(text: str) -> str:
@@ -114,7 +114,7 @@ def is_amount(cell: str) -> bool:
     """Whether a cell is a number, with or without a unit, or a hazard level such as "10% in 50 years"."""
     if is_number(cell):
         return True
-    if not cell[:1].isdigit():
+    if not cell[:1].isdigit() or re.match(r"\d+([-/:])\d+\1\d", cell):  # Dates are many, and slow to read.
         return False
     if (pair := re.fullmatch(r"(\S+) ?\((\S+)\)", cell)) and all(map(is_number, pair.groups())):
         return True  # A median with its dispersion.
@@ -147,9 +147,9 @@ def headings(sheet: Sheet, at: int) -> list[str]:
 
 
 def as_header(row: Row, delimiter: str) -> list[str]:
-    """NumPy and others put a # in front of their header."""
+    """NumPy puts a #, and MATLAB a %, in front of their header."""
     first, *rest = row.cells
-    return rest if first == "#" and delimiter == " " else [first.lstrip("# "), *rest]
+    return rest if first in ("#", "%") and delimiter == " " else [first.lstrip("# "), *rest]
 
 
 def is_comment(row: Row) -> bool:

@@ -59,7 +59,7 @@ def read_csv(sheet: Sheet, request: Request) -> list[Record] | None:
         )
     time = 1.0 if quantity == "poe" else None
     origin = Origin("USGS CSV", request.path, quantity, time, side_files=(config,) if config else ())
-    imt = stated.measure(meaning(imt or ""))
+    imt = stated.measure(meaning(imt or ""), request.imt)
     return row_records(table, request, origin, levels, columns, lambda row: (imt, MEAN))
 
 

@@ -13,10 +13,12 @@ phrase comes before the words in it. The fields of a fact are:
     statistic   "median", "mean", "mu", "dispersion", "sigma", "deviation" or "cov"; `log` marks logarithms
     percentile, branch      which of several hazard curves
     scale       a power of ten that multiplies the cells
+    in_passing  a field that a note may mention without meaning the table, as "the annual report" does
     repair, delay, other    a time of repair; a wait before it; something else, such as a cost
     refused     why numbers that are described so cannot be used
     label       what a column of names holds (see LABELS)
     doubt       words in brackets that are not known, and so could be a unit
+    odd_unit    what is plainly given as a unit, and is not known
 """
 
 import re
@@ -40,6 +42,8 @@ SPELLED = [
         r"\bfeet\b": "ft",
         r" ?(?:/|\bper) ?sec(?:ond)?s?\.?(?![a-z])": "/s",
         r"(?<=/s) squared": "2",
+        r" per s(?=\^?2)": "/s",
+        r"\bgravity\b": "g",
     }.items()
 ]
 
@@ -51,6 +55,7 @@ _SECONDS = r"(?:seconds?|secs?|s)"
 _PER_CENT = r"(?:%|per ?cent(?:age)?|pct)"
 _EXCEEDANCE = r"(?:exceed\w*|exc|superamento|eccedenza|excedencia|depassement)"
 _PROBABILITY = r"(?:probabilit(?:y|ies|a|e)|probabilidade?|prob|chance|likelihood|\w*wahrscheinlichkeit)"
+_OTHER_LAW = r"(?:normal|gaussian|gamma|uniform|triangular)"
 _LENGTH = r"(?:mm|cm|m|in|inch(?:es)?|ft)"
 _SPECTRAL = (
     r"(?:(?:avg|average) ?sa|sa[ ,]?(?:avg|ave)|average spectral acceleration|p?s ?a|p?sv"
@@ -108,7 +113,12 @@ TERMS = (
     # Words that look like a unit or a number of ours, and are not.
     _term(rf"e\.g\.?|{_FLOAT} ?%[ -]?(?:of )?(?:critical )?damp\w*|damping\D{{0,9}}{_FLOAT} ?%?|rotd ?\d+"),
     _term(r"geo(?:metric)?[ -]?mean|natural(?= log)|calendar|time[ -]histor\w*"),
-    _term(rf"v ?s[ ,]?30(?:\W{{0,4}}(?:of |in )?(?:{_FLOAT})? ?m/s(?:ec)?[)\]]?)?", ("label", "vs30")),
+    _term(r"(?:slip|strain|discount|activity) rates?|(?:natural|fundamental) frequenc\w*|'s"),
+    _term(
+        rf"(?:v ?s(?:[ ,]?30)?|shear[ -]wave velocity)(?:\W{{0,4}}(?:of "
+        rf"|in )?(?:{_FLOAT})? ?m/s(?:ec)?[)\]]?)?",
+        ("label", "vs30"),
+    ),
     _term(r"(?:t ?\d+ ?)?(?:f ?[0o]|t ?\*? ?c ?\*?)(?: ?[(\[][s-][)\]])?$", ("label", "remark")),
     # Numbers that are not what a study needs.
     _refused(rf"non[ -]?{_EXCEEDANCE}|not (?:being )?exceed\w*", "they are of non-exceedance"),
@@ -123,16 +133,22 @@ TERMS = (
         ("refused", "they are not in calendar time"),
         ("repair", True),
     ),
+    _refused(r"(?:per|/) ?(?:stor(?:e?y)|floor|m\^?2|sq\w*|component)", "they are per part of the structure"),
     _refused(r"log ?10", "they are logarithms to base 10"),
     _term(r"log[ -]?normal(?:ly)? mean", ("statistic", "mu")),
     _term(r"log[ -]?normal(?:ly)?|logn(?:cdf)?", ("law", "lognormal")),
-    _term(r"weibull|gamma|gaussian|triangular|^uniform$|^normal$|normal(?:ly)? distr\w*", ("law", "other")),
+    _term(rf"weibull|^{_OTHER_LAW}$|{_OTHER_LAW}(?:ly)? distr\w*", ("law", "other")),
     _term(
-        r"(?:[x×*] ?)?(?<![\d.])(?:10 ?(?:\^|\*\*)? ?|1?e)\(?(-\d\d?)\)?(?![\d.])(?<!10-50)",
-        read=lambda found: [("scale", 10.0 ** int(found[1]))],
+        r"(?:((?<!\d)(?<!\d )[x×*] ?|(?<=[(\[])|in |units of )|(?<![\d.-]))(?:10 ?(?:\^|\*\*)? ?"
+        r"|1e)\(?(-\d)\)?(?![\d.])",
+        read=lambda found: [
+            ("scale", 10.0 ** int(found[2])),
+            *[("in_passing", "scale")] * (found[1] is None),
+        ],
     ),
     _refused(
-        rf"[x×*] ?1(?:0|e)[\d^,]*|thousands?|millions?|per mille?|‰|(?:units|multiples) of {_N}|in 0\.0*1 ?g",
+        rf"(?<!\d)(?<!\d )[x×*] ?1(?:0|e)[\d^,]*|(?:in|per) (?:thousand|million)\w*|per mille?|‰"
+        rf"|(?:units|multiples) of {_N}|(?:in|[x×*]) ?0\.0*1 ?g",
         "they are scaled",
     ),
     # Hazard levels, and the time that probabilities refer to.
@@ -159,9 +175,13 @@ TERMS = (
         read=lambda found: [("time", 1.0 if found[1].isalpha() else _float(found[1]))],
     ),
     _term(
-        rf"(?:{_FREE}1 ?)?(?:/|per) ?(?:{_YEARS}|annum)|{_YEARS} ?\^?\(?-1\)?|p\.a\.?"
-        r"|(?:mean |average )?(?:annual(?:ly|i[sz]ed|e)?|yearly)|annu[ao]|anual|annuel(?:le)?|jahrliche?",
+        rf"(?:{_FREE}1 ?)?(?:/|per) ?(?:{_YEARS}|annum)|{_YEARS} ?\^?\(?-1\)?|p\.a\.?",
         ("time", 1.0),
+    ),
+    _term(
+        r"(?:mean |average )?(?:annual(?:ly|i[sz]ed|e)?|yearly)|annu[ao]|anual|annuel(?:le)?|jahrliche?",
+        ("time", 1.0),
+        ("in_passing", "time"),
     ),
     # The Italian code's grid, whose T475ag is in tenths of g.
     _term(
@@ -169,6 +189,7 @@ TERMS = (
         read=lambda found: [("amount", (found[1], "year")), ("measure", "PGA"), ("customary", "g/10")],
     ),
     # Quantities of exceedance.
+    _term(r"1 ?/ ?(?:rate|lambda|m?afe|aep)", ("quantity", "return_period")),
     _term(r"1 ?/ ?(?:t ?r|t|rp|return period)", ("quantity", "rate"), ("time", 1.0)),
     _term(rf"(?:.*{_PROBABILITY}|aep|apoe)? ?[(\[]?1 ?(?:in|/) ?[nx]", ("quantity", "return_period")),
     _term(
@@ -184,7 +205,8 @@ TERMS = (
     _term(r"aep|apo?e", ("quantity", "poe"), ("time", 1.0)),
     _term(r"m?afo?e|m?aroe|mare|maf|aef", ("quantity", "rate"), ("time", 1.0)),
     _term(
-        rf"{_PROBABILITY}|poes?|p ?e|p ?vr|pr?(?= ?[(\[](?![-%]))|^p(?= ¦| ?[(\[]|$| ?\d+[ -]?y)",
+        rf"{_PROBABILITY}|poes?|^p ?e|p ?e(?= in| of| ¦| ?[(\[])|p ?vr|pr?(?= ?[(\[](?![-%]))|^p(?= ¦"
+        rf"| ?[(\[]|$| ?\d+[ -]?y)",
         ("quantity", "poe"),
     ),
     _term(r"lambda(?= ?$| ?[(\[]-)", ("quantity", "rate"), ("statistic", "mu")),
@@ -223,13 +245,17 @@ TERMS = (
         "unit",
         rf"{_LENGTH}(?: ?/ ?s(?: ?(?:\^|\*\*)? ?2| ?/ ?s)?|[ .·*]?s ?\^?-[12]|ps2?)|mph|km/h",
     ),
-    _unit("unit", r"[km]pa|kn/m\^?2|inch(?:es)?|cm|mm", r"g|m|ft|rad|(?<=[(\[])in(?=[)\]])|^in$"),
+    _unit("unit", r"[km]pa|kn/m\^?2|inch(?:es)?|cm|mm", r"g|m|ft|rad|(?<=[(\[])in(?=[)\]])|in$"),
     _term(
         rf"(?:t ?1?|period) ?[=:]? ?(\d\.\d{{1,6}})(?: ?{_SECONDS})?"
         rf"|(?:t ?1? ?= ?)?{_FREE}({_FLOAT})[ -]?{_SECONDS}",
         read=lambda found: [("period", _float(found[1] or found[2]))],
     ),
     *(_unit("duration", *spellings, name=name) for name, spellings in _DURATIONS.items()),
+    _term(
+        r"[a-z]+ ?/ ?s(?:\^?2)?|si units?|units?[ :=]+(?:are |in |of )*(?!(?:are|in|of)\b)[a-z]+",
+        read=lambda found: [("doubt", found[0]), ("odd_unit", found[0])],
+    ),
     # Statistics.
     _term(
         rf"(?:p|q|perc(?:entile)?|quantile|fractile)[ =-]?({_FLOAT})(?: ?%|th)?"
@@ -255,11 +281,13 @@ TERMS = (
         r"(?:standard|std?\.?) ?dev\w*|std|s\.?d\.?(?=$| ?[(\[]| ¦)|des?v\w* e?st\w*",
         ("statistic", "deviation"),
     ),
-    _term(r"sigma", ("statistic", "sigma")),
-    _term(r"median[aeos]?|med|theta|eta|^[xa] ?m", ("statistic", "median")),
-    _term(r"means?|average|avg|expected|medi[ao]|moyenne|mittelwert|promedio", ("statistic", "mean")),
+    _term(r"sigma|uncertainty", ("statistic", "sigma")),
+    _term(r"median[aeos]?|med|theta|exp ?\( ?mu ?\)|eta|^[xa] ?m", ("statistic", "median")),
+    _term(
+        r"means?|average|avg|expected|e(?= ?\[)|medi[ao]|moyenne|mittelwert|promedio", ("statistic", "mean")
+    ),
     _term(r"mu", ("statistic", "mu")),
-    _term(r"ln|log|logarith?m\w*", ("log", True)),
+    _term(r"ln|log|logarith?m\w*", read=lambda found: [("log", found[0])]),
     _term(
         r"costs?|loss(?:es)?|usd|eur|€|casualt\w*|fatalit\w*|crew|workers|hclpf|magnitude|distance|epsilon",
         ("other", True),
