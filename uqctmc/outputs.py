@@ -12,8 +12,10 @@ class Output(NamedTuple):
     headline: bool = False  # It leads the report, and factors are ranked by it.
     analysed: bool = False  # It gets Sobol indices and a surrogate. Its first dimension is `horizon`.
     summarised: bool = True
+    skewed: bool = False  # It spans orders of magnitude, so a surrogate may expand its logarithm.
     index_of: str | None = None  # It is −Φ⁻¹ of this output, which is a probability.
     approximates: str | None = None  # It is a cheaper stand-in for this output.
+    part_of: str | None = None  # It is this output at one label of its second dimension, and has that name.
 
     @property
     def attrs(self) -> dict[str, str]:

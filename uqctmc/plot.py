@@ -10,7 +10,7 @@ result : DataTree
 ax : Axes, optional
     Where to draw. By default, in a new pyplot figure.
 metric : {"beta", "rho"}
-    The reliability index β (the default), or the resilience index ρ.
+    The reliability index β (the default), or the resilience index ρ. `sobol` also takes a consequence.
 scenario : str or list of str, optional
     By default the first eight, together. Where each needs a panel of its own, those are `ax.child_axes`.
 site : str or int, optional
@@ -39,7 +39,7 @@ from matplotlib.axes import Axes
 from xarray import DataTree
 
 from uqctmc.errors import InputError, suggest
-from uqctmc.report.plots import analysis_plots, input_plots, result_plots
+from uqctmc.report.plots import analysis_plots, input_plots, result_plots, site_plots
 from uqctmc.report.plots.drawing import Key
 from uqctmc.report.plots.panels import compose
 from uqctmc.report.view import INDICES, Scenario, View
@@ -146,7 +146,7 @@ def site_map(
 ) -> Axes:
     """The predictive β or ρ at each site of a study with `site = "all"`."""
     view = View(result, scenario, horizon=horizon)
-    return _plot(_of(result_plots.site_map, metric), view, ax, view.scenarios, at_site=False, gap=0.45)
+    return _plot(_of(site_plots.site_map, metric), view, ax, view.scenarios, at_site=False, gap=0.45)
 
 
 @_public
@@ -161,7 +161,12 @@ def sobol(
 ) -> Axes:
     """First-order and total Sobol indices, with confidence limits; the surrogate's if there are no others."""
     view = View(result, scenario, site, horizon)
-    return _plot(_of(analysis_plots.sobol, metric), view, ax, height=analysis_plots.sobol_height(view))
+    return _plot(
+        _of(analysis_plots.sobol, metric, *view.consequences),
+        view,
+        ax,
+        height=analysis_plots.sobol_height(view),
+    )
 
 
 @_public
@@ -206,9 +211,9 @@ def convergence(
     return _plot(_of(analysis_plots.convergence, metric), View(result, scenario, site, horizon), ax)
 
 
-def _of(draw: _Draw, metric: str) -> _Draw:
-    if not isinstance(metric, str) or metric not in INDICES:
-        raise InputError(f"unknown metric {metric!r}. {suggest(str(metric), INDICES)}")
+def _of(draw: _Draw, metric: str, *others: str) -> _Draw:
+    if not isinstance(metric, str) or metric not in (*INDICES, *others):
+        raise InputError(f"unknown metric {metric!r}. {suggest(str(metric), [*INDICES, *others])}")
     return partial(draw, metric=metric)
 
 

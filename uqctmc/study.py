@@ -61,14 +61,23 @@ class Study:
         If False, `model` is called once for each draw, with numbers, in worker processes.
     timeline, aftershocks : dict, optional
         Factors on the rates as time passes.
+    consequences : dict, optional
+        For each name: `unit`; `on_damage` (or a `file`) and `per_day`, with a value for each state; `scale`,
+        `upfront` and `discount_rate`.
+    rebuild_days : value, optional
+        The mean time from failure to a new structure. It affects the consequences alone.
     scenarios : dict, optional
-        For each name, the inputs that it changes, and any of the six tables from `hazard` on.
+        For each name, the inputs that it changes, and any of the tables from `hazard` to `consequences`.
     targets : dict, optional
         The least acceptable `beta` and `rho`, and the greatest `collapse_rate`.
     sampling : dict, optional
         `n`, `seed` and `design`.
     validation, sensitivity, surrogate : dict, optional
         Each analysis runs when its table is present, even empty.
+    decision : dict, optional
+        The consequence to `minimise` over the scenarios, and the `baseline` scenario.
+    required : dict, optional
+        The `input` whose value is to just meet each target.
 
     Examples
     --------

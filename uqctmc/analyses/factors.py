@@ -55,10 +55,16 @@ def uncertain_inputs(cases: Cases, axes: Collection[int] | None = None) -> list[
 
 
 def group_coords(cases: Cases, named: Mapping[str, list[int]]) -> dict[str, Any]:
-    members = [", ".join(uncertain_inputs(cases, axes)) for axes in named.values()]
-    coords = {
+    return {
         "metric": ("metric", Metrics.of(cases).names, label("metric")),
         "horizon": ("horizon", cases.horizons, HORIZON_ATTRS),
+        **factor_coords(cases, named),
+    }
+
+
+def factor_coords(cases: Cases, named: Mapping[str, list[int]]) -> dict[str, Any]:
+    members = [", ".join(uncertain_inputs(cases, axes)) for axes in named.values()]
+    coords = {
         "factor": ("factor", list(named), label("input, or group of inputs")),
         "factor_inputs": ("factor", members, label("inputs in the factor")),
     }

@@ -15,7 +15,10 @@ from uqctmc.outputs import Output, label
 
 
 class Metrics:
-    """A surrogate expands the `fitted` ones. A probability that has an index follows from that index."""
+    """A surrogate expands the `fitted` ones. A probability that has an index follows from that index.
+
+    An output with a dimension after `horizon` gives a metric for each label along it, under that name.
+    """
 
     def __init__(self, outputs: Mapping[str, Output], horizons: int) -> None:
         self.outputs = {name: output for name, output in outputs.items() if output.analysed}
@@ -24,13 +27,31 @@ class Metrics:
         self.fitted = [name for name in self.names if name not in index]
         # For each row: whether it is a headline or is derived, and the fitted row that it comes from.
         self.headline = np.repeat([output.headline for output in self.outputs.values()], horizons)
+        self.skewed = np.repeat([self.outputs[name].skewed for name in self.fitted], horizons)  # If fitted.
         self.derived = np.repeat([name in index for name in self.names], horizons)
         sources = np.array([self.fitted.index(index.get(name, name)) for name in self.names])
         self.source = (horizons * sources[:, None] + np.arange(horizons)).ravel()
 
     @classmethod
     def of(cls, model: Model | Cases) -> "Metrics":
-        return cls(model.outputs, len(model.horizons))
+        first = model.models[0] if isinstance(model, Cases) else model
+        outputs: dict[str, Output] = {}
+        for name, output in first.outputs.items():
+            if output.analysed and len(output.dims) > 1:
+                outputs |= dict.fromkeys(first.coords[output.dims[1]][1], output._replace(part_of=name))
+            elif output.analysed:
+                outputs[name] = output
+        return cls(outputs, len(first.horizons))
+
+    def parts(self, output: str) -> list[str]:
+        """The metrics that an output gives along its second dimension."""
+        return [name for name in self.names if self.outputs[name].part_of == output]
+
+    def locate(self, name: str) -> tuple[str, tuple[Any, ...]]:
+        """The output that holds a metric, and the index that takes its (horizon, draw) from that."""
+        if name in self.outputs and (whole := self.outputs[name].part_of):
+            return whole, (slice(None), self.parts(whole).index(name))
+        return name, ()
 
     def completed(self, fitted: Array) -> Array:
         """Every row, from the fitted ones."""
@@ -60,12 +81,15 @@ def places(cases: Cases, severity: Any) -> str:
 
 
 def solve_rows(model: Model, values: Values, names: Sequence[str | None]) -> Array:
-    """Outputs (name × horizon, draw), solved in chunks of a size that suits the model. None gives NaN."""
+    """Metrics or outputs (name × horizon, draw), in chunks of a size that suits the model. None gives NaN."""
     draws, chunk = len(next(iter(values.values()))), Layout(model).chunk
     table = np.empty((len(names), len(model.horizons), draws))
+    metrics = Metrics.of(model)
+    sources = {row: metrics.locate(name) for row, name in enumerate(names) if name}
+    table[[not name for name in names]] = np.nan
     for start in range(0, draws, chunk):
         part = slice(start, start + chunk)
-        found = model.evaluate({name: x[part] for name, x in values.items()}, list(filter(None, names)))
-        for rows, name in zip(table, names, strict=True):
-            rows[:, part] = found[name] if name else np.nan
+        found = model.evaluate({k: x[part] for k, x in values.items()}, [k for k, _ in sources.values()])
+        for row, (output, index) in sources.items():
+            table[row, :, part] = found[output][index]
     return table.reshape(-1, draws)

@@ -1,6 +1,15 @@
 """The analyses that follow the summary, by their group in the result, in the order that they run."""
 
-from uqctmc.analyses import plot_data, sensitivity, shapley, surrogate, validation
+from uqctmc.analyses import (
+    decision,
+    exceedance,
+    plot_data,
+    required,
+    sensitivity,
+    shapley,
+    surrogate,
+    validation,
+)
 from uqctmc.analyses.base import Analysis
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import located
@@ -8,6 +17,9 @@ from uqctmc.models.base import Diagnostic
 
 ANALYSES = {
     "validation": Analysis(validation.analyse, "validation", validation.Settings, validation.check),
+    "exceedance": Analysis(exceedance.analyse, "validation", validation.Settings),
+    "decision": Analysis(decision.analyse, "decision", decision.Settings, decision.check),
+    "required": Analysis(required.analyse, "required", required.Settings, required.check),
     "sobol": Analysis(sensitivity.analyse, "sensitivity", sensitivity.Settings, sensitivity.check),
     "shapley": Analysis(shapley.analyse, "sensitivity", sensitivity.Settings),
     "surrogate": Analysis(surrogate.analyse, "surrogate", surrogate.Settings, surrogate.check),

@@ -145,11 +145,10 @@ def _errors(exact: Array, approximate: Array) -> list[float]:
 
 def _hidden_variance(metrics: Metrics, fitted: Fitted) -> Array:
     """For each output, the share of the variance in the coefficients that the fresh points do not show."""
-    if not fitted.expansion.basis.orthonormal:  # The coefficients then give neither variance nor indices.
-        return np.zeros(len(metrics.source))
     with np.errstate(invalid="ignore", divide="ignore"):
         hidden = 1 - fitted.routes["chaos"].var(axis=1) / fitted.expansion.variance[metrics.source]
-    return np.where((np.array(fitted.indices.reasons) == "") & ~metrics.derived, hidden, 0)
+    from_terms = fitted.expansion.has_moments[metrics.source] & ~metrics.derived
+    return np.where((np.array(fitted.indices.reasons) == "") & from_terms, hidden, 0)
 
 
 def _warn_of_fit(context: Context, n: int, q2: Array, hidden: Array, missed: list[tuple[Any, ...]]) -> None:

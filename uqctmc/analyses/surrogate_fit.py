@@ -17,9 +17,10 @@ from uqctmc.models.base import Model
 from uqctmc.models.values import Values
 from uqctmc.uq import sobol
 from uqctmc.uq.basis import Axis, Basis, level_axis, percentile_axis
-from uqctmc.uq.chaos import Expansion, fit_expansion, widened
+from uqctmc.uq.chaos import widened
 from uqctmc.uq.designs import Design
 from uqctmc.uq.distributions import Choice
+from uqctmc.uq.log_chaos import LogExpansion, fit_either
 from uqctmc.uq.rows import Column
 
 _SURROGATE_EVALUATIONS = 2**17
@@ -46,7 +47,7 @@ class Levels(NamedTuple):
 class Fitted:
     """Arrays have metric × horizon on their first axis."""
 
-    expansion: Expansion
+    expansion: LogExpansion
     routes: dict[str, Array]  # exact, chaos and spectral, on the fresh points
     loo: Array
     indices: sobol.Indices  # their margins are for the sampling of the surrogate, not for the fit
@@ -72,7 +73,7 @@ def fit_case(task: Task) -> Fitted:
     basis = Basis.of(space, special_axes)
     training, known = _training_set(model, metrics, basis, task.training)
     fresh = space.values(task.fresh.points(0, task.fresh.n))
-    expansion, left_out = fit_expansion(basis, training, known[~metrics.derived])
+    expansion, left_out = fit_either(basis, training, known[~metrics.derived], metrics.skewed)
     stand_ins = {output.approximates: name for name, output in model.outputs.items()}
     names = [*metrics.names, *map(stand_ins.get, metrics.fitted)]
     exact, spectral = np.split(solve_rows(model, fresh, names), [len(known)])
@@ -144,7 +145,7 @@ def _at_levels(others: Values, name: str, levels: Levels, each: int) -> Values:
     return values | {name: np.repeat(levels.values, each)}
 
 
-def _indices(task: Task, metrics: Metrics, expansion: Expansion, exact: Array) -> sobol.Indices:
+def _indices(task: Task, metrics: Metrics, expansion: LogExpansion, exact: Array) -> sobol.Indices:
     """Those of the fitted metrics from orthonormal terms, and the others by sampling the surrogate."""
     space = task.model.space
     along = list(map(space.axis, expansion.basis.laws))
@@ -154,7 +155,7 @@ def _indices(task: Task, metrics: Metrics, expansion: Expansion, exact: Array) -
     first, total = (
         sobol.Estimate(value[metrics.source], np.zeros_like(value[metrics.source])) for value in from_terms
     )
-    if (by_sampling := metrics.derived | (not expansion.basis.orthonormal)).any():
+    if (by_sampling := metrics.derived | ~expansion.has_moments[metrics.source]).any():
 
         def surrogate(u: Array) -> Array:
             return metrics.completed(expansion(space.values(u)))[by_sampling]
@@ -176,7 +177,7 @@ def _indices(task: Task, metrics: Metrics, expansion: Expansion, exact: Array) -
 
 
 def _missed_levels(
-    model: Model, expansion: Expansion, fresh: Values, levels: dict[str, Levels], exact: Array
+    model: Model, expansion: LogExpansion, fresh: Values, levels: dict[str, Levels], exact: Array
 ) -> list[tuple[float, str, float]]:
     """Try every level of each discrete input, since the fresh points may miss a rare one as the fit did."""
     missed = []
@@ -192,17 +193,16 @@ def _missed_levels(
     return missed
 
 
-def _costs(model: Model, metrics: Metrics, expansion: Expansion, fresh: Values) -> dict[str, float]:
+def _costs(model: Model, metrics: Metrics, expansion: LogExpansion, fresh: Values) -> dict[str, float]:
     """Seconds for one draw by each route, from the inputs' values to the metrics."""
     values = {name: x[: Layout(model).chunk] for name, x in fresh.items()}
+    names = [metrics.locate(name)[0] for name in metrics.names]
     exact, both, rates, chaos = (
         _seconds(work) / len(next(iter(values.values())))
         for work in (
-            partial(model.evaluate, values, metrics.names),
+            partial(model.evaluate, values, names),
             partial(
-                model.evaluate,
-                values,
-                [*metrics.names, *(k for k, v in model.outputs.items() if v.approximates)],
+                model.evaluate, values, [*names, *(k for k, v in model.outputs.items() if v.approximates)]
             ),
             partial(model.evaluate, values, ()),
             lambda: metrics.completed(expansion(values)),

@@ -17,7 +17,7 @@ from uqctmc.engine.points import given_inputs
 from uqctmc.errors import InputError
 from uqctmc.outputs import Output, label
 from uqctmc.uq.basis import FAR, Axis, Basis, Cloud
-from uqctmc.uq.chaos import Expansion
+from uqctmc.uq.log_chaos import LogExpansion
 from uqctmc.uq.quantiles import Portable, restored_law
 from uqctmc.uq.space import InputSpace
 
@@ -25,7 +25,7 @@ Law = float | Portable
 
 
 def stored(
-    expansion: Expansion, space: InputSpace, inputs: list[str], metrics: Metrics, terms: int
+    expansion: LogExpansion, space: InputSpace, inputs: list[str], metrics: Metrics, terms: int
 ) -> dict[str, Any]:
     """The variables that hold an expansion, padded with zeros to `terms` terms in all the `inputs`."""
     basis, count = expansion.basis, len(expansion.terms)
@@ -42,7 +42,7 @@ def stored(
     }
     if basis.clouds:
         description["clouds"] = [asdict(cloud) for cloud in basis.clouds]
-    return {
+    variables: dict[str, Any] = {
         "coefficients": (
             ("fitted_metric", "horizon", "term"),
             coefficients.reshape(len(metrics.fitted), -1, terms),
@@ -55,10 +55,17 @@ def stored(
             label("inputs and polynomials, as JSON"),
         ),
     }
+    if metrics.skewed.any():
+        variables["logarithmic"] = (
+            ("fitted_metric", "horizon"),
+            expansion.logarithmic.reshape(len(metrics.fitted), -1).astype(np.int8),
+            label("1 if the terms add up to the metric's logarithm"),
+        )
+    return variables
 
 
 def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """β, ρ, F and R₀ from the polynomial chaos expansion that a result holds.
+    """β, ρ, F, R₀ and any `expected_total` from the polynomial chaos expansion that a result holds.
 
     Parameters
     ----------
@@ -92,7 +99,14 @@ def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = N
     records = json.loads(group.attrs.get("outputs", "{}"))  # The first release stored none.
     outputs = {name: Output(**fields) for name, fields in records.items()} or METRICS
     metrics = Metrics(outputs, horizons := group.sizes["horizon"])
-    given, batch = given_inputs(inputs, cases[0][0], {*metrics.names, *map(str, coords)})
+    wholes = {output.part_of: output for output in metrics.outputs.values() if output.part_of}
+    for name, output in wholes.items():
+        if (dim := output.dims[1]) not in result.dims:
+            raise InputError(
+                f"one {dim} has been selected from the result. Select it from the answer instead."
+            )
+        coords |= result[dim].reindex({dim: metrics.parts(name)}).coords
+    given, batch = given_inputs(inputs, cases[0][0], {*metrics.names, *wholes, *map(str, coords)})
     draws = math.prod(batch.shape)
     check_memory(8 * len(cases) * len(metrics.source) * draws, "Evaluate fewer points in each call.")
 
@@ -123,20 +137,27 @@ def evaluate_surrogate(result: xr.DataTree, inputs: Mapping[str, Any] | None = N
             notes.append(f"Some points are {where}, where the surrogate is untested. Use `evaluate`.")
     shape = (*layers.shape, *batch.shape, horizons)
     by_metric = np.moveaxis(table.reshape(len(cases), len(metrics.names), horizons, draws), (1, 2), (0, 3))
+    found = {name: data.reshape(shape) for name, data in zip(metrics.names, by_metric, strict=True)}
+    for name in wholes:
+        found[name] = np.stack([found.pop(part) for part in metrics.parts(name)], axis=-1)
+    outputs = outputs | wholes
     variables = {
-        name: ((*layers.dims, *batch.dims, "horizon"), data.reshape(shape), outputs[name].attrs)
-        for name, data in zip(metrics.names, by_metric, strict=True)
+        name: ((*layers.dims, *batch.dims, *outputs[name].dims), data, outputs[name].attrs)
+        for name, data in found.items()
     }
     return xr.Dataset(variables, {**coords, **batch.coords}, {"warnings": "\n".join(dict.fromkeys(notes))})
 
 
-def _restored(group: xr.Dataset) -> list[tuple[dict[str, Law], Expansion]]:
+def _restored(group: xr.Dataset) -> list[tuple[dict[str, Law], LogExpansion]]:
     """The inputs and the expansion of each scenario at each site."""
     layers, columns = group["basis"], group["fitted_input"].values.tolist()
     all_terms = group["degrees"].transpose(*layers.dims, "term", "fitted_input").values
     all_coefficients = (
         group["coefficients"].transpose(*layers.dims, "fitted_metric", "horizon", "term").values
     )
+    logarithmic = np.zeros(all_coefficients.shape[:-1], bool)
+    if "logarithmic" in group:
+        logarithmic = group["logarithmic"].transpose(*layers.dims, "fitted_metric", "horizon").values > 0
     cases = []
     for place, text in np.ndenumerate(layers.values):
         description = json.loads(str(text))
@@ -150,7 +171,7 @@ def _restored(group: xr.Dataset) -> list[tuple[dict[str, Law], Expansion]]:
         terms = all_terms[place][:, [columns.index(name) for name in axes]]
         count = 1 + np.count_nonzero(terms.any(axis=1))
         coefficients = np.ascontiguousarray(all_coefficients[place].reshape(-1, len(terms))[:, :count])
-        cases.append((laws, Expansion(basis, terms[:count], coefficients)))
+        cases.append((laws, LogExpansion(basis, terms[:count], coefficients, logarithmic[place].ravel())))
     return cases
 
 

@@ -7,17 +7,19 @@ import numpy as np
 import xarray as xr
 
 from uqctmc.analyses.base import Context
+from uqctmc.analyses.metrics import Metrics
 from uqctmc.arrays import Array
 from uqctmc.chain.dispatch import tolerance
 from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, WHOLE_PATHS, check_effort, whole_paths
 from uqctmc.chain.gillespie.simulation import PATH_VARIABLES, path_coordinates
-from uqctmc.chain.gillespie.verdict import COMPARED, Comparison, compare, not_simulated
+from uqctmc.chain.gillespie.verdict import COMPARED, INDICES, SHARES, Comparison, compare, not_simulated
 from uqctmc.chain.gillespie.weighting import Experiment, prepare
 from uqctmc.chain.metrics import HORIZON_ATTRS, STATE_ATTRS
 from uqctmc.config.schema import Count, Table
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import InputError
 from uqctmc.models.cases import Cases
+from uqctmc.models.consequences import TOTAL
 from uqctmc.models.structure import Structure
 from uqctmc.models.values import Values
 from uqctmc.outputs import Output, label
@@ -102,7 +104,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
     if attrs["verdict"] != "agrees":
         context.warn(f"Validation: {attrs['explanation']}")
     return group.assign_coords(
-        metric=("metric", list(COMPARED), label("metric")),
+        metric=("metric", _compared(cases), label("metric")),
         horizon=("horizon", typical.model.horizons, HORIZON_ATTRS),
         state=("state", list(typical.model.states), STATE_ATTRS),
         realization=("realization", np.arange(realizations), label("simulated draw")),
@@ -110,14 +112,20 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
     ).assign_attrs(attrs, path_case=cases.label(0))
 
 
+def _compared(cases: Cases) -> list[str]:
+    """The metrics in the rows of a comparison."""
+    return [*COMPARED, *Metrics.of(cases).parts(TOTAL)]
+
+
 def _tasks(context: Context, settings: Settings, case: int, model: Structure) -> list[_Task]:
     realizations = settings.draws_per_case(context.plan)
     roles = _choose(context, case, realizations)
     indices = np.array(list(roles))
-    exact = np.empty((len(indices), len(COMPARED), len(model.horizons)))
-    for row, name in enumerate(COMPARED):
+    names, metrics = _compared(context.cases), Metrics.of(model)
+    exact = np.empty((len(indices), len(names), len(model.horizons)))
+    for row, (output, index) in enumerate(map(metrics.locate, names)):
         start = 0
-        for piece in context.draws.pieces(case, name):
+        for piece in (whole[index] for whole in context.draws.pieces(case, output)):
             inside = (indices >= start) & (indices < start + piece.shape[1])
             exact[inside, row] = piece[:, indices[inside] - start].T
             start += piece.shape[1]
@@ -189,13 +197,12 @@ def _table(findings: list[_Finding]) -> xr.Dataset:
 def _verdict(findings: list[_Finding], cases: Cases) -> dict[str, str | int | float]:
     comparisons = [finding.comparison for finding in findings]
     outcome = np.array([c.outcome for c in comparisons])
-    # β and ρ, the last two metrics, restate F and R₀. So each pair counts as one comparison.
     counts = {
-        name: int(((outcome[:, :2] == name) | (outcome[:, 2:] == name)).sum())
-        for name in ("disagrees", "unresolved", "agrees")
+        name: sum(c.tally_of(name) for c in comparisons) for name in ("disagrees", "unresolved", "agrees")
     }
     verdict = next((name for name, number in counts.items() if number), "unresolved")
-    share = f"{counts[verdict]:,} of {(outcome[:, :2] != 'impossible').sum():,} comparisons"
+    share = f"{counts[verdict]:,} of {(np.delete(outcome, INDICES, 1) != 'impossible').sum():,} comparisons"
+    subjects = "F, R₀ and the consequences" if TOTAL in cases.outputs else "F and R₀"
     differences, errors = np.stack([c.relative_error for c in comparisons], axis=1)
     largest = np.nan_to_num(differences, nan=-1).argmax()
     needed = max(c.paths_needed for c in comparisons)
@@ -206,8 +213,8 @@ def _verdict(findings: list[_Finding], cases: Cases) -> dict[str, str | int | fl
         explanation = f"The simulated paths disagree with the solver in {share}; the worst is {worst}."
     elif verdict == "agrees":
         explanation = (
-            f"The simulated paths agree with the solver in {share} of F and R₀; the largest difference is "
-            f"{_percent(differences.flat[largest])}, with standard error {_percent(errors.flat[largest])}"
+            f"The simulated paths agree with the solver in {share} of {subjects}; the largest difference "
+            f"is {_percent(differences.flat[largest])}, with standard error {_percent(errors.flat[largest])}"
             + (f"; beyond such noise, the solver is allowed {_percent(allowed)}." if allowed else ".")
         )
     elif not counts[verdict]:
@@ -231,14 +238,14 @@ def _verdict(findings: list[_Finding], cases: Cases) -> dict[str, str | int | fl
 
 def _worst(findings: list[_Finding], wrong: np.ndarray, cases: Cases) -> str:
     size = np.abs([np.nan_to_num(finding.comparison.z_score) for finding in findings])
-    size[:, 2:][wrong[:, :2]] = -1  # Name F or R₀ where it is wrong, and not the index that follows from it.
+    size[:, INDICES][wrong[:, SHARES]] = -1  # Name F or R₀ where it is wrong, and not its index.
     draw, metric, horizon = np.unravel_index(np.where(wrong, size, -1).argmax(), wrong.shape)
     task, comparison, _ = findings[draw]
     place = ", ".join(filter(None, [f"sample {task.sample_index}", cases.label(task.case)]))
     exact, simulated, error = (values[metric, horizon] for values in comparison[:3])
     return (
-        f"{COMPARED[metric]} at {task.model.horizons[horizon]:g} years ({place}), where the solver gives "
-        f"{exact:.5g} and the paths {simulated:.5g} ± {error:.2g}"
+        f"{_compared(cases)[metric]} at {task.model.horizons[horizon]:g} years ({place}), where the solver "
+        f"gives {exact:.5g} and the paths {simulated:.5g} ± {error:.2g}"
     )
 
 

@@ -7,6 +7,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from uqctmc.config.consequences import check_same_consequences
 from uqctmc.config.inputs import input_spaces
 from uqctmc.config.parsing import merged, parse, without_none
 from uqctmc.config.reading import Reading
@@ -30,6 +31,7 @@ def parse_scenarios(keys: dict[str, Any], top: type[Spec]) -> tuple[Spec, dict[s
                 )
             if parts:
                 variants[name] = parse(merged(without_none(keys), parts), top)
+                check_same_consequences(spec, variants[name])
     return spec.model_copy(update={"scenarios": inputs}), variants
 
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 import numpy as np
 from pydantic import ValidationError, create_model
@@ -87,6 +87,8 @@ def _explain(top: type[Spec], fault: ErrorDetails) -> str:
         return f"{place}: {context['error']}"
     if key == "file" and kind == "string_pattern_mismatch" and re.search(r"[\b\t\n\f\r]", given):
         return f"{place}: a backslash in {given!r} was read as an escape. Write paths with forward slashes."
+    if kind == "model_type" and len(fault["loc"]) == 2 and fault["loc"][0] == "consequences":
+        return "[consequences]: each consequence needs a name. Write its table as in [consequences.loss]."
     if key in _CHOICES:
         return f"{place}: give {_CHOICES[key]}."
     if kind == "too_long":
@@ -126,6 +128,8 @@ def _locate(
         return top, "", location
     if len(location) > 1 and isinstance(location[1], int):
         return table, heading(str(location[0]), location[1]), location[2:]
+    if len(location) > 1 and get_origin(kinds[0]) is dict:
+        return table, f"[{location[0]}.{location[1]}]", tuple(key for key in location[2:] if key != "[key]")
     return table, f"[{location[0]}]", location[1:]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from uqctmc.config.schema import Transition
 from uqctmc.errors import InputError, suggest
+from uqctmc.formats.consequences import ConsequenceFile
 from uqctmc.formats.read import FragilityFile, HazardFile, RepairFile
 from uqctmc.models.diagnostics import arrows
 from uqctmc.models.limits import Limit, Use
@@ -77,7 +78,7 @@ class Reading:
                 raise InputError(f"no file matches {pattern!r}. Paths are relative to {self.folder}.")
         return found
 
-    def record(self, table: str, read: HazardFile | FragilityFile | RepairFile) -> None:
+    def record(self, table: str, read: HazardFile | FragilityFile | RepairFile | ConsequenceFile) -> None:
         names = [self.checksum(path) for path in read.files]
         shown = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
         self.understood[table] = {"file": shown, **read.understood}

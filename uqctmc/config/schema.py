@@ -17,8 +17,9 @@ from uqctmc.errors import InputError
 from uqctmc.formats.samples import SampleTable
 from uqctmc.models.values import Value
 
-MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS = 50, 1000, 500, 200
-SCENARIO_PARTS = ("hazard", "fragility", "repair", "rate", "timeline", "aftershocks")  # It may change these.
+MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS, MAX_CONSEQUENCES = 50, 1000, 500, 200, 50
+# The tables that a scenario may change.
+SCENARIO_PARTS = ("hazard", "fragility", "repair", "rate", "timeline", "aftershocks", "consequences")
 
 V = Annotated[Value, PlainValidator(Value.parse)]
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$", max_length=200)]
@@ -59,7 +60,9 @@ class Table(BaseModel):
                 if given - allowed and given & set(needed)
                 else f"it lacks {_keys([key for key in needed if key not in given])}"
             )
-            raise InputError(f"{fault}. Give {'; or '.join(_keys(needed) for needed, _ in forms)}.")
+            raise InputError(
+                f"{fault}. Give {'; or '.join(_keys(needed or sorted(keys)) for needed, keys in forms)}."
+            )
         return self
 
 
@@ -167,6 +170,21 @@ class Rate(Transition):
     per_year: V = Value()
 
 
+class Consequence(Table):
+    forms = (("file", "id per_cent sheet columns"), ("", "on_damage"))
+    unit: Name = ""
+    on_damage: list[V] | None = None
+    per_day: list[V] | None = None
+    scale: V = Value()
+    upfront: V = Value(0)
+    discount_rate: V = Value(0)
+    file: Name | None = None
+    id: str | None = None
+    per_cent: bool | None = None
+    sheet: Name | None = None
+    columns: list[str] | None = None
+
+
 class Targets(Table):
     beta: float | None = None
     rho: float | None = None
@@ -227,3 +245,5 @@ class Spec(Table):
     sampling: Sampling = Sampling()
     timeline: Timeline | None = None
     aftershocks: Aftershocks | None = None
+    consequences: Annotated[dict[Name, Consequence], Field(max_length=MAX_CONSEQUENCES)] = Field({})
+    rebuild_days: V | None = None

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from uqctmc.chain.generator import checked_initial
+from uqctmc.config.consequences import read_consequences
 from uqctmc.config.fragility import read_fragilities
 from uqctmc.config.hazard import read_hazards
 from uqctmc.config.parsing import heading
@@ -40,6 +41,7 @@ def read_structures(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]
             for pair, _ in direct
         }
     time_factors = read_timing(spec, reading)
+    consequences = read_consequences(spec, reading)
 
     function = None
     if spec.model:
@@ -60,6 +62,7 @@ def read_structures(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]
         direct_rates=tuple(direct),
         function=function,
         time_factors=time_factors,
+        consequences=consequences,
         uses=reading.distinct_uses(),
     )
     return [partial(make, hazard=hazard) for hazard in hazards] or [partial(make, hazard=None)], reading

@@ -1,4 +1,4 @@
-"""The summary as a CSV file: one row for each scenario, site, metric, horizon and state."""
+"""The summary as a CSV file: one row for each scenario, site, metric, horizon, and state or consequence."""
 
 import csv
 import io
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-_LABELS = ("scenario", "site", "lon", "lat", "metric", "horizon", "state", "target")
+_LABELS = ("scenario", "site", "lon", "lat", "metric", "horizon", "state", "target", "consequence", "unit")
 
 
 def summary_csv(summary: xr.Dataset) -> bytes:

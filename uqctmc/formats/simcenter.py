@@ -1,5 +1,6 @@
-"""The fragility and repair tables of the NHERI SimCenter's Damage and Loss Model Library (Hazus)."""
+"""The fragility, repair and cost tables of the NHERI SimCenter's Damage and Loss Model Library (Hazus)."""
 
+import math
 import re
 from dataclasses import replace
 
@@ -102,9 +103,8 @@ def read_repair(sheet: Sheet, request: SetRequest) -> RepairSet | None:
     if table is None:
         return None
     check_days(table)
-    id, states = request.id, request.states
-    ids = {row.cells[table.require("id")].casefold() for row in table.rows}
-    id, row = _choose_row(table, f"{id}-Time" if f"{id}-time".casefold() in ids else id)
+    states = request.states
+    id, row = _choose_row(table, request.id, "-Time")
     unit = row.cells[table.require("dv_unit")]
     if key(unit) not in ("day", "days"):
         raise InputError(
@@ -130,8 +130,32 @@ def read_repair(sheet: Sheet, request: SetRequest) -> RepairSet | None:
     return RepairSet("SimCenter repair times", id, repairs, labels, names[len(labels) :])
 
 
-def _choose_row(table: Table, id: str | None) -> tuple[str, Row]:
+def read_costs(sheet: Sheet, request: SetRequest) -> tuple[str, dict[str, float]] | None:
+    """The ID and each damage state's mean. Rows whose ID ends in -Cost are shares of the replacement cost."""
+    table = find_table(sheet, ("id",), ("ds1_theta_0",), ragged=True)
+    if table is None:
+        return None
+    id, row = _choose_row(table, request.id, "-Cost")
+    means = {}
+    for name in _given_states(table, row, "DS"):
+        family = _cell(table, row, f"{name}-Family")
+        if key(family) not in ("", "deterministic", "lognormal"):
+            raise InputError(f"line {row.line}: {name}-Family is {family!r}. Give the means as `on_damage`.")
+        dispersion = _number(table, row, f"{name}-Theta_1") if key(family) == "lognormal" else 0
+        median = table.number(row, table.require(key(f"{name}-Theta_0")), large=True)
+        means[name] = median * math.exp(min(dispersion, 30) ** 2 / 2)
+    # Hazus gives one cost for complete damage and for collapse, which five states take as one.
+    if len(means) == len(request.states) and len(set(list(means.values())[-2:])) == 1:
+        means.popitem()
+    by_position(list(means), request.states)
+    return id, means
+
+
+def _choose_row(table: Table, id: str | None, suffix: str = "") -> tuple[str, Row]:
+    """The row of `id`, which may leave out the `suffix`."""
     column = table.require("id")
+    if f"{id}{suffix}".casefold() in {cell.casefold() for cell in table.cells(column)} and id:
+        id += suffix
     id, (row, *others) = choose_class(((row.cells[column], row) for row in table.rows), id)
     for other in others:
         if other.cells != row.cells:

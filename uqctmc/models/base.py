@@ -9,7 +9,7 @@ import numpy as np
 
 from uqctmc.arrays import Array
 from uqctmc.chain.metrics import HORIZON_ATTRS
-from uqctmc.models.values import Values
+from uqctmc.models.values import Values, draw_count
 from uqctmc.outputs import Output
 from uqctmc.uq.designs import Design
 from uqctmc.uq.space import InputSpace
@@ -106,6 +106,14 @@ class Model(ABC):
     def complement(self, name: str, outputs: Mapping[str, Array]) -> Array:
         """1 − the probability `name`. A model may know it better, as a sum of other outputs."""
         return 1 - outputs[name]
+
+    def upfront(self, values: Values) -> Array:
+        """What is paid at time 0, (consequence, draw), in a model that gives `expected_total`."""
+        return np.zeros((len(self.coords["consequence"][1]), draw_count(values)))
+
+    def lives(self, values: Values, paths: int, rng: np.random.Generator) -> Array | None:
+        """Totals at the longest horizon in simulated lives, (consequence, draw, path), if it can give any."""
+        return None
 
     def curve_choice(self) -> CurveChoice | None:
         return None

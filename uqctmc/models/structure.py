@@ -9,12 +9,14 @@ import numpy as np
 from uqctmc.arrays import Array
 from uqctmc.chain.dispatch import SPECTRAL, cautions, solve_process, undefined_reasons
 from uqctmc.chain.generator import MAX_RATE
+from uqctmc.chain.gillespie.lives import simulated_totals
 from uqctmc.chain.metrics import METRICS, RATE, STATE_ATTRS
 from uqctmc.chain.process import Process, TimedRepair
 from uqctmc.chain.solver import REASONS
 from uqctmc.errors import InputError
 from uqctmc.models import diagnostics, hazard_diagnostics
 from uqctmc.models.base import CurveChoice, Diagnostic, Model
+from uqctmc.models.consequences import OUTPUTS, TOTAL, UNSETTLED, Consequences, solve_consequences
 from uqctmc.models.function import RateFunction
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.limits import Use
@@ -48,11 +50,12 @@ class Structure(Model):
     direct_rates: tuple[tuple[Pair, Value], ...]
     function: RateFunction | None
     time_factors: TimeFactors | None
+    consequences: Consequences | None
     uses: tuple[Use, ...]
 
     @property
     def outputs(self) -> Mapping[str, Output]:
-        return METRICS | {"rate": RATE}
+        return METRICS | (OUTPUTS if self.consequences else {}) | {"rate": RATE}
 
     @property
     def standing(self) -> int:
@@ -62,14 +65,23 @@ class Structure(Model):
     @property
     def coords(self) -> dict[str, Any]:
         attrs = {"state": STATE_ATTRS, "from_state": label("state left"), "to_state": label("state entered")}
-        return super().coords | {dim: (dim, list(self.states), attrs[dim]) for dim in attrs}
+        states = {dim: (dim, list(self.states), attrs[dim]) for dim in attrs}
+        return super().coords | states | (self.consequences.coords if self.consequences else {})
 
     def evaluate(self, values: Values, names: Collection[str]) -> Mapping[str, Array]:
-        process = self.process(values)
+        process = self.process(values, rewards=any(name in OUTPUTS for name in names))
         found = {"rate": process.generator()} if "rate" in names else {}
         if any(name in METRICS for name in names):
             found |= solve_process(process, self.horizons, self.initial, any(n in SPECTRAL for n in names))
+        if process.rewards:
+            found |= solve_consequences(process, self.horizons, self.initial)
         return found
+
+    def upfront(self, values: Values) -> Array:
+        return self.consequences.upfront(values) if self.consequences else np.empty((0, draw_count(values)))
+
+    def lives(self, values: Values, paths: int, rng: np.random.Generator) -> Array:
+        return simulated_totals(self.process(values), self.horizons.max(), self.initial, paths, rng)
 
     def diagnose(self, values: Values) -> Iterator[Diagnostic]:
         rates = self.process(values).rates  # It refuses those that are out of range.
@@ -94,7 +106,7 @@ class Structure(Model):
         reasons = REASONS
         if not self.constant_rates:
             process = self.process(values)
-            reasons = REASONS | undefined_reasons(process)
+            reasons = REASONS | undefined_reasons(process) | ({TOTAL: UNSETTLED} if self.consequences else {})
             yield from map(
                 Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"], self.horizons)
             )
@@ -123,8 +135,8 @@ class Structure(Model):
         only_use = sum(name in use.value.names for use in self.uses) == 1 and not self.function
         return CurveChoice(name, scale, self.hazard.table.cumulative_weights, only_use) if scale > 0 else None
 
-    def process(self, values: Values) -> Process:
-        """The chains at these values of the inputs."""
+    def process(self, values: Values, rewards: bool = True) -> Process:
+        """The chains at these values of the inputs. Their `rewards` are the consequences."""
         draws = draw_count(values)
         for use in self.uses:
             use.check_draws(values)
@@ -154,7 +166,8 @@ class Structure(Model):
             return found
 
         schedule = self.time_factors.schedule(values, draws, damage) if self.time_factors else None
-        return Process(rates, tuple(timed), schedule, self.failures)
+        earnings = self.consequences.rewards(values) if rewards and self.consequences else None
+        return Process(rates, tuple(timed), schedule, self.failures, earnings)
 
     def curves(self, values: Values, capacity: Array | float = 1.0) -> dict[Pair, DrawnFragility]:
         draws = draw_count(values)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from uqctmc.errors import InputError, as_path, printable
 from uqctmc.models.hazard_diagnostics import OVERSTATED
-from uqctmc.report import answer, wording
+from uqctmc.report import answer, options, owner, wording
 from uqctmc.report.plots.drawing import index_title, style
 from uqctmc.report.plots.svg import draw_figures
 from uqctmc.report.sections import SECTIONS
@@ -81,6 +81,8 @@ def _render(view: View) -> str:
         attrs=attrs,
         title=printable(attrs["title"]),
         answer=answer,
+        owner=owner,
+        options=options,
         validation=validation,
         sections=_sections(view),
         warnings=warnings,

@@ -4,6 +4,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 from xarray import DataTree
 
 from uqctmc.arrays import Array
@@ -14,6 +15,7 @@ INDICES = {name: output for name, output in METRICS.items() if output.headline a
 COLLAPSE_RATE = "collapse_rate"  # Older results lack it.
 _HEADLINES = [*INDICES, "failure_probability", COLLAPSE_RATE]
 MOST_SCENARIOS = 8  # As many as there are colours that can be told apart.
+_MOST_RANKED = 4  # Consequences.
 _TABLES = {"sobol": "sensitivity", "surrogate": "surrogate", "validation": "validation"}
 
 
@@ -51,6 +53,12 @@ class View:
         model = result["exhibits"].attrs if self.has("exhibits") else {}
         self.failures = range(len(self.states))[-int(model.get("failures", 1)) :]  # Positions of states.
         self.failure_meaning: str = model.get("failure_meaning", "")
+        units: list[str] = result.variables["unit"].values.tolist() if "consequence" in result.dims else []
+        self.consequences = dict(zip(self.labels("consequence"), units, strict=True))  # Their units.
+        self.symbols = {
+            name: output.symbol for name, output in INDICES.items()
+        }  # Of what inputs are ranked for.
+        self.symbols |= {name: name for name in list(self.consequences)[:_MOST_RANKED]}
         self.sobol_group = "surrogate" if self.has("surrogate") and not self.has("sobol") else "sobol"
 
     def has(self, group: str) -> bool:
@@ -112,6 +120,14 @@ class View:
     def meets(self, metric: str, value: Any) -> Any:
         target = self.targets[metric]
         return value >= target if METRICS[metric].better == "higher" else value <= target
+
+    def margin(self, metric: str, scenario: Scenario) -> float:
+        """The logarithm of a target's limit over the mean share or rate. It is negative for a miss."""
+        value, target = self.predictive(metric, scenario), self.targets[metric]
+        with np.errstate(divide="ignore"):
+            return float(
+                log_ndtr(-target) - log_ndtr(-value) if metric in INDICES else np.log(target / value)
+            )
 
     def all_sites(self, metric: str) -> Array:
         """A predictive value, as (scenario, site) even where the result lacks those dimensions."""

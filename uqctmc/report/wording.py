@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from uqctmc.errors import printable
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MULTIPLES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_COUNTED = ("hour", "day", "week", "month", "year", "death", "tonne")  # Units that take a plural.
 
 
 def index(value: float, target: float | None = None) -> str:
@@ -43,6 +45,18 @@ def number(value: float, digits: int = 2) -> str:
 def as_given(value: float) -> str:
     """A user's number, with all its digits."""
     return number(value, len(f"{abs(value):e}".partition("e")[0].replace(".", "").rstrip("0")))
+
+
+def magnitude(largest: float, unit: str) -> tuple[float, str]:
+    """The multiple in which to show amounts up to `largest`, and the unit with that multiple's name."""
+    size, name = next(((size, name) for size, name in _MULTIPLES if largest >= 0.9995 * size), (1, ""))
+    return size, f"{name} {unit}{'s' * (unit in _COUNTED)}".strip()
+
+
+def amount(value: float, unit: str, digits: int = 3) -> str:
+    """Such as "1.36 million NZD"."""
+    size, unit = magnitude(abs(float(f"{value:.{digits - 1}e}")), unit)
+    return f"{number(value / size, digits)}\xa0{unit}".strip()
 
 
 def percent(share: float) -> str:

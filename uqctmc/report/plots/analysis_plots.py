@@ -42,7 +42,11 @@ def sobol_height(view: View) -> float:
 
 def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
     found = [sobol_indices(view, scenario, metric) for scenario in view.scenarios]
-    group, symbol, totals = view.sobol_group, INDICES[metric].symbol, np.array([i.total for i in found])
+    group, symbol, totals = (
+        view.sobol_group,
+        label(view.symbols[metric], 16),
+        np.array([i.total for i in found]),
+    )
     if not np.isfinite(totals).any():
         reason = view.read(f"{group}/reason", view.scenarios[0], metric=metric)
         raise NothingToDraw(f"{symbol} has no Sobol indices, because {reason}.")

@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 from uqctmc.arrays import Array
 from uqctmc.report.view import INDICES, Scenario, View
-from uqctmc.report.wording import number, years
+from uqctmc.report.wording import label, number, years
 
 INK, GREY, FAINT = "#1f2933", "#66727f", "#e4e8ec"
 SHADE, PALE = 0.16, 0.3  # The opacity of a band, and of a pale bar or key.
@@ -84,8 +84,9 @@ def index_label(metric: str) -> str:
 
 
 def index_title(metric: str, view: View | None = None) -> str:
-    """Such as "Reliability", with the horizon of `view`."""
-    return index_label(metric).split()[0] + (f" at {years(view.years)}" if view else "")
+    """Such as "Reliability", or a consequence's name, with the horizon of `view`."""
+    name = index_label(metric).split()[0] if metric in INDICES else label(metric, 24)
+    return name + (f" at {years(view.years)}" if view else "")
 
 
 def finite(values: Any) -> Array:
@@ -101,6 +102,10 @@ def positive(values: Any) -> Array:
 def require_finite(values: Any, metric: str) -> None:
     if not np.isfinite(values).any():
         raise NothingToDraw(f"{INDICES[metric].symbol} has no finite value to draw.")
+
+
+def left_out(draws: Array, what: str) -> list[Key]:
+    return [] if np.isfinite(draws).all() else [Key(f"draws with no finite {what} are not shown")]
 
 
 def widen(ax: Axes, span: float = 0.002) -> None:

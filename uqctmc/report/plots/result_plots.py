@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator
 
 from uqctmc.arrays import Array
-from uqctmc.errors import InputError
 from uqctmc.report.plots import drawing
-from uqctmc.report.plots.drawing import GREY, INK, SHADE, Key, NothingToDraw, Style, finite, frame, style
+from uqctmc.report.plots.drawing import INK, SHADE, Key, NothingToDraw, Style, finite, frame, style
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
 from uqctmc.report.wording import label, years
 
@@ -103,11 +100,7 @@ def distribution(view: View, ax: Axes, metric: str) -> list[Key]:
     ax.autoscale_view()
     ax.set_ylim(0, None if ax.patches else 100)
     frame(ax, drawing.index_label(metric), "Share of draws (%)", drawing.index_title(metric, view))
-    return keys + _left_out(draws, INDICES[metric].symbol)
-
-
-def _left_out(draws: Array, what: str) -> list[Key]:
-    return [] if np.isfinite(draws).all() else [Key(f"draws with no finite {what} are not shown")]
+    return keys + drawing.left_out(draws, INDICES[metric].symbol)
 
 
 def scatter_draws(view: View) -> int:
@@ -140,46 +133,4 @@ def beta_rho(view: View, ax: Axes) -> list[Key]:
             )
         ]
     frame(ax, drawing.index_label(x), drawing.index_label(y), f"At {years(view.years)}")
-    return keys + _left_out(draws, "β or ρ")
-
-
-def site_map(view: View, ax: Axes, scenario: Scenario, metric: str) -> list[Key]:
-    if not view.sites:
-        raise InputError('the result has no sites to map. Set site = "all" in [hazard].')
-    every = view.read_each(f"summary/{metric}_predictive", site=None)
-    values, symbol = every[view.scenarios.index(scenario)], INDICES[metric].symbol
-    lon, lat = view.read("lon", site=None), view.read("lat", site=None)
-    drawing.require_finite(values, metric)
-    name = f"{'Predictive ' * (view.draws > 1)}{symbol} at {years(view.years)} (–)"
-    limits = np.nanmin(finite(every)), np.nanmax(finite(every))
-    if not np.isfinite(lon + lat).all():
-        ax.plot(np.arange(len(values)), finite(values), "o", ms=3, color=style(view, scenario).colour)
-        ax.update_datalim([(0, limits[0]), (0, limits[1])])
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        frame(ax, "Site (row of the file, which gives no coordinates)", name, label(scenario.name, 40))
-        return _left_out(values, symbol)
-
-    if np.ptp(lon % 360) < np.ptp(lon) - 1:  # The region straddles the date line.
-        lon = lon % 360
-    order = np.argsort(-values)  # The weakest on top.
-    missed = (values < view.targets.get(metric, -math.inf)) & (view.years == view.horizons.max())
-    area, many = np.clip(12_000 / len(values), 2, 90), len(values) > 300
-    scale, keys = Normalize(limits[0] - 0.005, limits[1] + 0.005), []
-    for chosen, marker, size, text in (~missed, "o", 1, "meets"), (missed, "v", 1.4, "misses"):
-        part = order[chosen[order] & np.isfinite(values[order])]
-        dots = ax.scatter(
-            lon[part], lat[part], size * area, values[part], marker=marker, norm=scale, cmap="viridis", lw=0
-        )
-        dots.set_rasterized(many)
-        keys += [Key(f"{symbol} {text} its target", marker=marker)] * bool(missed.any())
-    if (lost := ~np.isfinite(values)).any():
-        ax.scatter(lon[lost], lat[lost], area, GREY, marker="x", lw=0.8, rasterized=many)
-        keys.append(Key("no finite value", marker="x"))
-    bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.035, 1)), ticks=MaxNLocator(5))
-    bar.set_label(name, color=INK)
-    bar.outline.set_visible(False)  # type: ignore[operator]
-    ax.margins(0.08)
-    ax.set_aspect(1 / max(math.cos(math.radians(lat.mean())), 0.1), adjustable="datalim")
-    frame(ax, "Longitude (° east)", "Latitude (° north)", label(scenario.name, 40))
-    ax.locator_params(axis="x", nbins=4)
-    return keys
+    return keys + drawing.left_out(draws, "β or ρ")

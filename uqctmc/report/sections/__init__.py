@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from uqctmc.report.blocks import Block, TextTable
-from uqctmc.report.sections import exhibits, sobol, summary, surrogate, validation
+from uqctmc.report.sections import decision, exhibits, sobol, summary, surrogate, validation
 from uqctmc.report.view import View
 
 
@@ -21,6 +21,8 @@ class Section(NamedTuple):
 
 
 SECTIONS = [
+    Section("summary", "Costs{at_site}", decision.page, decision.terminal),
+    Section("required", "Design map", decision.design_map),
     Section("summary", "Sites", summary.sites),
     Section("summary", "Results{at_site}", summary.page, summary.terminal),
     Section("sobol", "Sensitivity{at_site}", sobol.page, sobol.terminal),

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from uqctmc.report.blocks import Block, FigureSpec, TextTable, case_table, index_panels
-from uqctmc.report.view import INDICES, Scenario, View
+from uqctmc.report.blocks import Block, FigureSpec, TextTable, case_table
+from uqctmc.report.view import Scenario, View
 
 
 def page(view: View) -> Iterator[Block]:
@@ -17,7 +17,7 @@ def page(view: View) -> Iterator[Block]:
         f"Sobol indices{', from the surrogate' * (not view.has('sobol'))}. The first-order index is the "
         "share of the variance that would go, on average, if that input were known. The total, which the "
         "answer quotes, adds its joint effects with other inputs, so totals can sum to more than 1.",
-        index_panels(analysis_plots.sobol, view),
+        [partial(analysis_plots.sobol, view, metric=metric) for metric in view.symbols],
         analysis_plots.sobol_height(view),
     )
     yield from _columns(view)
@@ -38,7 +38,7 @@ def _columns(view: View) -> Iterator[TextTable]:
 
 def _rows(variable: str, dim: str, view: View, scenario: Scenario, site: int) -> Iterator[list[str]]:
     names = view.names(dim, "sobol")
-    for metric, output in INDICES.items():
+    for metric, symbol in view.symbols.items():
         shares = view.read(f"sobol/{variable}", scenario, site=site, metric=metric)
         leading = ", ".join(f"{names[k]} {shares[k]:z.2f}" for k in np.argsort(-shares, kind="stable")[:3])
-        yield [output.symbol, "undefined: see the warnings" if np.isnan(shares).all() else leading]
+        yield [symbol, "undefined: see the warnings" if np.isnan(shares).all() else leading]

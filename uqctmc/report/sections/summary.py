@@ -15,7 +15,7 @@ _SHARE_HEADINGS = {"beta": "Collapse", "rho": "Time damaged"}
 
 
 def sites(view: View) -> Iterator[Block]:
-    from uqctmc.report.plots.result_plots import site_map
+    from uqctmc.report.plots.site_plots import site_map
 
     if not view.sites:
         return

@@ -39,9 +39,9 @@ def terminal(view: View) -> Iterator[TextTable]:
     columns = [(name, *rest) for name, *rest in _COLUMNS if group[name].notnull().any()]
 
     def rows(view: View, scenario: Scenario, site: int) -> Iterator[list[str]]:
-        for metric, output in INDICES.items():
+        for metric, symbol in view.symbols.items():
             read = partial(view.read, scenario=scenario, site=site, metric=metric)
-            yield [output.symbol, *(format(read(f"surrogate/{name}"), form) for name, _, form in columns)]
+            yield [symbol, *(format(read(f"surrogate/{name}"), form) for name, _, form in columns)]
 
     caption = f"Surrogates against the exact answer. {group.attrs['speed']}"
     yield case_table(view, caption, ["index", *(heading for _, heading, _ in columns)], rows)

@@ -1,0 +1,51 @@
+"""The `exceedance` group: what one life may really cost, from simulated lives spread over the draws."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from uqctmc.analyses.base import Context
+from uqctmc.arrays import Array
+from uqctmc.models.base import Model
+from uqctmc.models.consequences import TOTAL, UNITS
+from uqctmc.outputs import label
+from uqctmc.uq.designs import Design
+
+PROBABILITIES = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001)
+_FEWEST_LIVES, _MOST_LIVES, _ALL_LIVES = 2**17, 2**19, 2**21  # Of one case, and of all cases by default.
+_MOST_DRAWS, _MOST_COSTLY_DRAWS = 2**14, 2**11
+_STREAM = 4
+
+
+def analyse(context: Context, settings: object) -> xr.Dataset | None:
+    cases, design = context.cases, context.plan.design
+    if TOTAL not in cases.outputs:
+        return None
+    draws = min(design.n, _MOST_COSTLY_DRAWS if cases.costly else _MOST_DRAWS)
+    paths = -(-int(np.clip(_ALL_LIVES / len(cases.models), _FEWEST_LIVES, _MOST_LIVES)) // draws)
+    found = list(context.map(partial(_totals, design, draws, paths), cases.models, "Simulating lives"))
+    if any(totals is None for totals in found):
+        context.note("The result has no `exceedance` group, because this model's lives cannot be simulated.")
+        return None
+    attrs = label("discounted total of one life that is exceeded with this probability", UNITS)
+    coords = {name: context.draws.layout.coords[name] for name in ("consequence", "unit")}
+    coords["probability"] = ("probability", list(PROBABILITIES), label("probability of exceedance"))
+    return xr.Dataset(
+        {"total": cases.variable(found, ("consequence", "probability"), attrs)},
+        cases.coords | coords,
+        {"lives": draws * paths, "draws": draws, "horizon": float(cases.horizons.max())},
+    )
+
+
+def _totals(design: Design, draws: int, paths: int, model: Model) -> Array | None:
+    """The quantiles (consequence, probability) over the first draws. Every case starts from one seed."""
+    rng, parts = np.random.default_rng([design.seed, _STREAM]), []
+    for start in range(0, draws, model.batch):
+        lives = model.lives(
+            model.space.values(design.points(start, min(start + model.batch, draws))), paths, rng
+        )
+        if lives is None:
+            return None
+        parts.append(lives.reshape(len(lives), -1))
+    return np.quantile(np.hstack(parts), 1 - np.array(PROBABILITIES), axis=1, method="inverted_cdf").T

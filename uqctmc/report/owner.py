@@ -1,0 +1,186 @@
+"""What an owner asks, in plain sentences that need no index: cost, targets, and what to find out first."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from uqctmc.models.consequences import TOTAL
+from uqctmc.report import options
+from uqctmc.report.options import MEASURES, by_cost, decided, meets_all, risk
+from uqctmc.report.view import Scenario, View
+from uqctmc.report.wording import amount, count, listing, percent, years
+
+_NEGLIGIBLE = 1e-3  # Of the least life-cycle cost: information that is worth less is not worth naming.
+_MOST_NAMED = 4
+
+
+class Finding(NamedTuple):
+    lead: str
+    rest: str
+    caution: bool = False
+
+
+def applies(view: View) -> bool:
+    return bool(view.consequences) or view.has("required")
+
+
+def heading(view: View) -> str:
+    if view.has("decision"):
+        return "The decision"
+    return "What earthquakes will cost" if view.consequences else "What the targets require"
+
+
+def findings(view: View) -> Iterator[Finding]:
+    if view.sites:
+        yield _over_sites(view)
+    if view.has("decision"):
+        yield _cheapest(view)
+    elif view.consequences:
+        yield _expected(view)
+    if view.targets:
+        yield _targets(view)
+    if view.has("required"):
+        yield _required(view)
+    if view.has("decision") and view.labels("factor", "decision"):
+        yield _to_investigate(view)
+
+
+def _quoted(scenarios: list[Scenario]) -> str:
+    names = [f"“{scenario.name}”" for scenario in scenarios]
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} others"]
+    return listing(names)
+
+
+def _money(view: View, value: float) -> str:
+    return amount(value, view.group("decision").attrs["unit"])
+
+
+def _over_sites(view: View) -> Finding:
+    lead = f"These figures are for “{view.sites[view.site]}”, the site where collapse is likeliest."
+    if not view.has("decision"):
+        return Finding(lead, "")
+    wins = np.bincount(view.read("decision/life_cycle_cost", site=None).argmin(axis=0))
+    parts = [f"“{view.all_scenarios[k].name}” at {wins[k]:,}" for k in np.argsort(-wins) if wins[k]]
+    return Finding(lead, f"Of the {count(len(view.sites), 'site')}, the cheapest option is {listing(parts)}.")
+
+
+def _cheapest(view: View) -> Finding:
+    (best, second, *_), attrs = by_cost(view), view.group("decision").attrs
+    cost, chance = decided(view, "life_cycle_cost"), decided(view, "probability_best")
+    gap = cost[second.position] - cost[best.position]
+    rest = (
+        f"What is spent now and the {attrs['minimise']} to expect from earthquakes come to "
+        f"{_money(view, cost[best.position])}. "
+        + (f"That is {_money(view, gap)} less than" if gap else "That is the same as")
+        + f" “{second.name}”"
+    )
+    if attrs["baseline"] not in (best.name, second.name):
+        saving = decided(view, "net_benefit")[best.position]
+        rest += f", and {_money(view, saving)} less than “{attrs['baseline']}”"
+    rest += "."
+    if view.draws > 1:
+        sure = percent(chance[best.position])
+        rest += f" Given what is not known, the chance that it really is the cheapest is {sure}."
+        if chance.max() > chance[best.position]:
+            rest += (
+                f" “{view.all_scenarios[chance.argmax()].name}” is the cheapest more often "
+                f"({percent(chance.max())}), but costs more on average."
+            )
+    return Finding(f"“{best.name}” is the cheapest option over {years(view.years)}.", rest)
+
+
+def _expected(view: View) -> Finding:
+    parts = []
+    for name, unit in view.consequences.items():
+        totals = {s: options.mean(view, TOTAL, name, s) for s in view.all_scenarios}
+        ends = dict.fromkeys(pick(totals, key=totals.__getitem__) for pick in (min, max))
+        texts = [amount(totals[s], unit) + f" (“{s.name}”)" * (len(ends) > 1) for s in ends]
+        parts.append(f"the expected {name} {'is' if len(ends) == 1 else 'runs from'} {' to '.join(texts)}")
+    rest = "That is an average over all that may happen. It leaves out anything that is paid at the start."
+    return Finding(f"Over {years(view.years)}, {listing(parts)}.", rest)
+
+
+def _limits(view: View) -> str:
+    parts = [f"a {MEASURES[metric]} of at most {risk(view, metric, None)}" for metric in view.targets]
+    return f"The target{' is' if len(parts) == 1 else 's are'} {listing(parts)}."
+
+
+def _standing(view: View, scenario: Scenario, missed: bool) -> str:
+    """Its figures for the targets that it misses, or for all."""
+    metrics = [m for m in view.targets if not (missed and view.meets(m, view.predictive(m, scenario)))]
+    return listing([f"a {MEASURES[metric]} of {risk(view, metric, scenario)}" for metric in metrics])
+
+
+def _targets(view: View) -> Finding:
+    deciding, targets = view.has("decision"), f"the target{'s' * (len(view.targets) > 1)}"
+    order = by_cost(view) if deciding else view.all_scenarios
+    first, passing = order[0], [scenario for scenario in order if meets_all(view, scenario)]
+
+    def standing(scenario: Scenario) -> str:
+        subject = f"“{scenario.name}”" if scenario.name else "It"
+        sure = f", and a {percent(view.chance('both', scenario))} chance of really meeting {targets}"
+        passes = scenario in passing
+        return f" {subject} has {_standing(view, scenario, not passes)}{sure * (passes and view.draws > 1)}."
+
+    if len(order) == 1:
+        lead = f"The structure {'meets' if passing else 'misses'} {targets}."
+        return Finding(lead, _limits(view) + standing(first), not passing)
+    if not passing:
+        lead = (
+            "The cheapest option misses a target, and so do all the others."
+            if deciding
+            else f"No option meets {targets}."
+        )
+        nearest = max(order, key=lambda s: min(view.margin(metric, s) for metric in view.targets))
+        rest = standing(first) * (deciding and nearest != first) + standing(nearest).removesuffix(".")
+        return Finding(lead, f"{_limits(view)}{rest}, and comes nearest.", True)
+    if deciding and first != passing[0]:
+        cost = decided(view, "life_cycle_cost")
+        more = _money(view, cost[passing[0].position] - cost[first.position])
+        lead = "The cheapest option misses a target. "
+        lead += f"The cheapest that meets {targets} is “{passing[0].name}”, for {more} more."
+        others = f" {_quoted(passing[1:])} also meet{'s' * (len(passing) == 2)} {targets}." * (
+            len(passing) > 1
+        )
+        return Finding(lead, _limits(view) + standing(first) + standing(passing[0]) + others, True)
+    who = "Every option meets" if passing == order else f"{_quoted(passing)} meet{'s' * (len(passing) == 1)}"
+    return Finding(f"{who} {targets}.", _limits(view) + standing(passing[0]))
+
+
+def _required(view: View) -> Finding:
+    name, parts = view.group("required").attrs["input_label"], []
+    for metric in view.targets:
+        found = {options.required(view, metric, scenario) for scenario in view.all_scenarios}
+        aim = f"the target for the {MEASURES[metric]}" if len(view.targets) > 1 else "the target"
+        if len(found) > 1:
+            parts.append(f"The {name} that meets {aim} depends on the option: see the table.")
+        elif value := found.pop():
+            parts.append(f"To meet {aim}, {name} must be {value}.")
+        else:
+            parts.append(f"No value of {name} was found that just meets {aim}: see the warnings.")
+    return Finding(" ".join(parts), "")
+
+
+def _to_investigate(view: View) -> Finding:
+    values, names = decided(view, "value_of_information"), view.names("factor", "decision")
+    perfect = float(decided(view, "value_of_perfect_information"))
+    least = _NEGLIGIBLE * decided(view, "life_cycle_cost").min()
+    if not perfect > least:
+        return Finding(
+            "No investigation would pay.", "Better knowledge would hardly ever change the cheapest."
+        )
+    everything = f"Knowing everything would save {amount(perfect, view.group('decision').attrs['unit'], 2)}"
+    worth = [(names[k], values[k]) for k in np.argsort(-values)[:3] if values[k] > least]
+    if not worth:
+        return Finding("No one input is worth investigating alone.", f"{everything}.")
+    unit, ((name, value), *others) = view.group("decision").attrs["unit"], worth
+    then = listing([f"“{other}” ({amount(x, unit, 2)})" for other, x in others])
+    return Finding(
+        f"Investigate “{name}” first.",
+        f"Knowing it before choosing is worth up to {amount(value, unit, 2)}"
+        + f"; then {then}" * bool(others)
+        + ("." if len(names) == 1 else f". {everything}.")
+        + " This counts cost alone, and not the targets." * bool(view.targets),
+    )

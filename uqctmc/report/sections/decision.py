@@ -1,0 +1,91 @@
+"""What damage costs, what it is worth to know more, and what the targets require at each site."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from uqctmc.models.consequences import ANNUAL, TOTAL
+from uqctmc.report import options, owner
+from uqctmc.report.blocks import Block, FigureSpec, TextTable
+from uqctmc.report.view import Scenario, View
+from uqctmc.report.wording import amount, years
+
+_MOST_CONSEQUENCES, _MOST_SITES = 8, 12
+
+
+def page(view: View) -> Iterator[Block]:
+    from uqctmc.report.plots import decision_plots as plots
+
+    if view.has("decision"):
+        factors = len(view.labels("factor", "decision"))
+        yield FigureSpec(
+            "What each option costs" + ", and what it is worth to know more" * bool(factors),
+            "The shortest bar is the cheapest option."
+            + " The value of knowing an input is what choosing with that knowledge would save, on average."
+            * bool(factors),
+            [partial(plots.costs, view)] + [partial(plots.information, view)] * bool(factors),
+            plots.bars_height(max(len(view.all_scenarios), factors + 1)),
+        )
+    names = list(view.consequences)[:_MOST_CONSEQUENCES]
+    if view.has("exceedance"):
+        yield FigureSpec(
+            "How bad it may be",
+            f"The chance that the life’s total passes each amount, from "
+            f"{view.group('exceedance').attrs['lives']:,} simulated lives. It leaves out the cost now. "
+            "Further left is better.",
+            [partial(plots.exceedance, view, consequence=name) for name in names],
+        )
+    if names:
+        spread = ["Median", "5th to 95th"] * (view.draws > 1)
+        yield TextTable(
+            f"Expected totals over {years(view.years)}" + ", and their spread over the draws" * bool(spread),
+            ["Consequence", "Mean" if spread else "Total", *spread, "As a yearly amount"],
+            {scenario.name: [_row(view, name, scenario) for name in names] for scenario in view.scenarios},
+        )
+
+
+def _row(view: View, name: str, scenario: Scenario) -> list[str]:
+    unit = view.consequences[name]
+    low, median, high = (amount(x, unit) for x in view.percentiles(TOTAL, scenario, consequence=name))
+    total, annual = (
+        amount(options.mean(view, variable, name, scenario), unit) for variable in (TOTAL, ANNUAL)
+    )
+    return [name, total, *[median, f"{low} to {high}"] * (view.draws > 1), annual]
+
+
+def design_map(view: View) -> Iterator[Block]:
+    from uqctmc.report.plots.decision_plots import required_map
+
+    if not view.sites:
+        return
+    name = view.group("required").attrs["input_label"]
+    yield FigureSpec(
+        f"The {name} that each site requires",
+        f"The value that just meets each target at {years(view.years)}. Darker is more demanding.",
+        [partial(required_map, view, scenario=s, metric=m) for s in view.scenarios for m in view.targets],
+        3.3,
+    )
+    order = np.argsort(view.all_sites("beta"), kind="stable")[:, :_MOST_SITES]
+    caption = f"The required {name}"
+    if len(view.sites) > _MOST_SITES:
+        caption += f" at the {_MOST_SITES} sites with the lowest β (result.nc has all)"
+    rows = {
+        s.name: [
+            [view.sites[k], *(options.required(view, m, s, site=k) or "none found" for m in view.targets)]
+            for k in order[s.position]
+        ]
+        for s in view.scenarios
+    }
+    yield TextTable(caption, ["Site", *(f"For the {options.MEASURES[m]}" for m in view.targets)], rows)
+
+
+def terminal(view: View) -> Iterator[TextTable | str]:
+    if owner.applies(view):
+        yield "\n".join(f"{finding.lead} {finding.rest}".strip() for finding in owner.findings(view))
+        table = options.table(view)
+        rows = [
+            [heading, *(f"{text} {options.MARKS.get(mark, '')}".strip() for text, mark in cells)]
+            for heading, cells in table.rows
+        ]
+        yield TextTable(table.caption, ["", *table.options], {"": rows})
