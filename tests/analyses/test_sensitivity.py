@@ -123,10 +123,7 @@ def test_constant_and_infinite_outputs_are_nan_with_their_reasons():
         assert reasons.tolist() == [[infinite] * 2, ["", infinite], [constant] * 2, ["", constant]]
         assert np.isnan(both_orders(result[group])[:, reasons != ""]).all()
         assert (result[group]["total_order"].values[reasons == ""] > 0.05).all()
-    assert (
-        f"Sobol indices are NaN for beta at 10 years (and 2 more of the 8 outputs), because {infinite}"
-        in result.attrs["warnings"]
-    )
+    assert result.attrs["warnings"].count(f"NaN for beta at 10 years, because {infinite}") == 1
 
 
 def test_wide_limits_are_warned_of_and_the_advice_works():

@@ -188,3 +188,9 @@ def test_the_starter_study_has_no_warning_and_check_shows_notes(tmp_path, from_f
     shown = capsys.readouterr()
     assert "Note: Fragility curves were borrowed" in shown.out
     assert "Warning" not in shown.err
+
+
+def test_infinite_indices_at_a_horizon_of_0_are_expected():
+    result = run(frame(horizons=[0, 50], sensitivity={}, surrogate={}, validation={}))
+    assert result.attrs["warnings"] == ""
+    assert "beta is infinite" in result.attrs["notes"]

@@ -79,9 +79,12 @@ def factor_coords(cases: Cases, named: Mapping[str, list[int]]) -> dict[str, Any
     return coords
 
 
-def warn_of_reasons(context: Context, subject: str, reasons: Any) -> None:
-    metrics, models = Metrics.of(context.cases), context.cases.models
-    said = [np.repeat(np.isin(metrics.names, list(m.constant_outputs)), metrics.horizons) for m in models]
-    reasons = np.where(said, "", reasons.reshape(len(models), -1))
+def warn_of_reasons(context: Context, reasons: Any, subject: str = "Sobol indices") -> None:
+    """Of the indices that are NaN, but for those of a constant output or at a horizon of 0."""
+    cases, names = context.cases, Metrics.of(context.cases).names
+    expected = [
+        np.isin(names, list(m.constant_outputs))[:, None] | (cases.horizons == 0) for m in cases.models
+    ]
+    reasons = np.where(expected, "", reasons.reshape(np.shape(expected)))
     for reason in sorted(set(reasons.flat) - {""}):
-        context.warn(f"{subject} are NaN for {places(context.cases, reasons == reason)}, because {reason}.")
+        context.warn(f"{subject} are NaN for {places(cases, reasons == reason)}, because {reason}.")

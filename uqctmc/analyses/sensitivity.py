@@ -59,7 +59,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
     group.coords.update(factors.group_coords(cases, named))
     if second_order:
         group.coords["other_factor"] = ("other_factor", list(named), label("the other factor of a pair"))
-    factors.warn_of_reasons(context, "Sobol indices", group["reason"].values)
+    factors.warn_of_reasons(context, group["reason"].values)
 
     needed = np.where(metrics.headline, [sobol.points_to_rank(indices.total, n) for indices in found], 0)
     if needed.any():

@@ -28,7 +28,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
     group = cases.stack([_dataset(metrics, effects) for effects in found])
     group.coords.update(factors.group_coords(cases, named))
 
-    factors.warn_of_reasons(context, "Shapley effects", group["reason"].values)
+    factors.warn_of_reasons(context, group["reason"].values, "Shapley effects")
     needed = np.where(metrics.headline, [sobol.points_to_rank(effects.effect, n) for effects in found], 0)
     if needed.any():
         context.warn(

@@ -94,7 +94,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
         fitted_metric=("fitted_metric", metrics.fitted, label("metric that is expanded")),
         fitted_input=("fitted_input", inputs, label("input of the expansion")),
     )
-    factors.warn_of_reasons(context, "The surrogate's Sobol indices", group["reason"].values)
+    factors.warn_of_reasons(context, group["reason"].values)
     _warn_of_fit(context, n, group["chaos_q2"].values, np.array(hidden), missed)
     return group.assign_attrs(
         n=n,

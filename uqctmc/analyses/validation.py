@@ -102,7 +102,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
 
     attrs = _verdict(findings, cases)
     if attrs["verdict"] != "agrees":
-        context.warn(f"Validation: {attrs['explanation']}")
+        context.warn(f"Validation: {attrs['verdict']}. {attrs['explanation']}")
     return group.assign_coords(
         metric=("metric", _compared(cases), label("metric")),
         horizon=("horizon", typical.model.horizons, HORIZON_ATTRS),

@@ -90,7 +90,9 @@ class Cases:
             for entry in ask(case, model)
         ]
         worst: dict[str, Diagnostic] = {}
-        for entry in sorted(found, key=lambda entry: (-entry.severity, entry.text, entry.output)):
+        for entry in sorted(
+            found, key=lambda entry: (-entry.severity, entry.expected, entry.text, entry.output)
+        ):
             worst.setdefault(entry.topic or entry.text, entry)
         return list(worst.values())
 

@@ -112,7 +112,9 @@ class Structure(Model):
             )
         for name, why in reasons.items():
             if not np.isfinite(outputs[name]).all():
-                yield Diagnostic(f"{why}.", output=name, expected=name in (*SPECTRAL, *self.constant_outputs))
+                later = outputs[name][self.horizons > 0] if "horizon" in self.outputs[name].dims else np.nan
+                expected = name in (*SPECTRAL, *self.constant_outputs) or np.isfinite(later).all()
+                yield Diagnostic(f"{why}.", output=name, expected=bool(expected))
 
     @property
     def constant_outputs(self) -> Collection[str]:

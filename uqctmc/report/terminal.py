@@ -98,10 +98,7 @@ class Terminal(Observer):
             for block in section.terminal(view) if view.has(section.group) else ():
                 self._block(block)
         self.out.print()
-        warnings = result.attrs["warnings"]
-        if self.quiet and view.has("validation"):  # Its verdict has not been shown.
-            warnings = warnings.replace("Validation:", f"Validation: {result['validation'].verdict}.")
-        self.warn(warnings.splitlines())
+        self.warn(result.attrs["warnings"].splitlines())
         written = ", ".join(name for name in (RESULT, SUMMARY, REPORT) if (folder / name).exists())
         self.out.print(printable(f"Wrote {written} in {folder}"), soft_wrap=True)
 

@@ -26,5 +26,5 @@ def page(view: View) -> Iterator[Block]:
 
 def terminal(view: View) -> Iterator[str]:
     verdict, explanation = (view.group("validation").attrs[name] for name in ("verdict", "explanation"))
-    warned = explanation in view.result.attrs["warnings"]
-    yield f"Validation: {verdict}. {'See the warning.' if warned else explanation}"
+    if explanation not in view.result.attrs["warnings"]:
+        yield f"Validation: {verdict}. {explanation}"
