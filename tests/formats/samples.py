@@ -1,10 +1,12 @@
 """The sample files, which all hold one hazard curve and one structure, and how to read each."""
 
+import re
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from uqctmc.errors import InputError
 from uqctmc.formats.read import FragilityFile, HazardFile, read_fragility, read_hazard, read_repair
 from uqctmc.seismic.curves import Tabulated
 
@@ -65,3 +67,53 @@ def contents(reading):
             k: (*c.im, *c.probability) if isinstance(c, Tabulated) else c for k, c in reading.curves.items()
         }
     return dict(enumerate(reading.repairs))
+
+
+def garble(data, rng):
+    pieces = [
+        b"",
+        b",",
+        b";",
+        b'"',
+        b"\n",
+        b"-",
+        b"0",
+        b"#",
+        b" ",
+        b"nan",
+        b"1e999",
+        b"1e-320",
+        b"1e308",
+        b"null",
+        b"[]",
+        b"{}",
+        b"\xff",
+        b"|",
+    ]
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(data) + 1)
+        words = list(re.finditer(rb"[\w.+-]+|\"[^\"]*\"|\[[^\]]*\]|\{[^{}]*\}", data))
+        lines = data.split(b"\n")
+        match rng.randrange(5):
+            case 0:
+                data = data[:at] + rng.choice(pieces) + data[at + rng.randrange(9) :]
+            case 1:
+                data = data[:at] + rng.randbytes(1) + data[at + 1 :]
+            case 2:
+                lines[rng.randrange(len(lines))] = rng.choice([b"", *lines])
+                data = b"\n".join(lines)
+            case _ if words:
+                word = rng.choice(words)
+                new = rng.choice([rng.choice(pieces), rng.choice(words)[0]])
+                data = data[: word.start()] + new + data[word.end() :]
+    return data
+
+
+def refusals(read, paths):
+    count = 0
+    for path in paths:
+        try:
+            read(path)
+        except InputError:
+            count += 1
+    return count

@@ -223,6 +223,13 @@ def test_a_note_counts_in_a_program_s_table_too(write):
         hazard(write("Levels in m/s2\n" + text_of("new-zealand.csv")), imt="PGA")
 
 
+@pytest.mark.parametrize("line", ["#3,0.4,0.001", "Total,0.3,0.026", "more to come"])
+def test_no_row_is_dropped_in_silence(write, line):
+    reading = hazard(write(f"name,im,rate\na,0.1,0.02\nb,0.2,0.006\n{line}\n"))
+    assert (len(reading.sites[0].mean.im), len(reading.warnings)) == (2, 1)
+    assert "line 4 was read as a note" in reading.warnings[0]
+
+
 def test_intensities_too_strong_to_be_in_g_are_warned_of(write):
     assert "pass 10 g" in hazard(write("TR,PGA\n475,255\n2475,440\n")).warnings[0]
 

@@ -9,7 +9,17 @@ import zipfile
 import openpyxl
 import pytest
 
-from tests.formats.samples import FILES, READERS, contents, fragility, hazard, repair, text_of
+from tests.formats.samples import (
+    FILES,
+    READERS,
+    contents,
+    fragility,
+    garble,
+    hazard,
+    refusals,
+    repair,
+    text_of,
+)
 from uqctmc.errors import InputError
 from uqctmc.formats.text import SIZE_LIMIT
 from uqctmc.formats.toml import read_toml
@@ -105,56 +115,6 @@ def test_a_cut_file_never_gives_a_wrong_number_in_silence(write, name):
             or (between_rows and name in ("band.csv", "return-periods.csv"))
             or (typed and in_last_cell)
         ), text[:size]
-
-
-def garble(data, rng):
-    pieces = [
-        b"",
-        b",",
-        b";",
-        b'"',
-        b"\n",
-        b"-",
-        b"0",
-        b"#",
-        b" ",
-        b"nan",
-        b"1e999",
-        b"1e-320",
-        b"1e308",
-        b"null",
-        b"[]",
-        b"{}",
-        b"\xff",
-        b"|",
-    ]
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(len(data) + 1)
-        words = list(re.finditer(rb"[\w.+-]+|\"[^\"]*\"|\[[^\]]*\]|\{[^{}]*\}", data))
-        lines = data.split(b"\n")
-        match rng.randrange(5):
-            case 0:
-                data = data[:at] + rng.choice(pieces) + data[at + rng.randrange(9) :]
-            case 1:
-                data = data[:at] + rng.randbytes(1) + data[at + 1 :]
-            case 2:
-                lines[rng.randrange(len(lines))] = rng.choice([b"", *lines])
-                data = b"\n".join(lines)
-            case _ if words:
-                word = rng.choice(words)
-                new = rng.choice([rng.choice(pieces), rng.choice(words)[0]])
-                data = data[: word.start()] + new + data[word.end() :]
-    return data
-
-
-def refusals(read, paths):
-    count = 0
-    for path in paths:
-        try:
-            read(path)
-        except InputError:
-            count += 1
-    return count
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -1,14 +1,16 @@
 """Tables as engineers type them. Each file in typed/ holds one known table in many forms."""
 
+import random
 import re
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.formats.samples import fragility, hazard, repair
+from tests.formats.samples import fragility, garble, hazard, refusals, repair
 from uqctmc.errors import InputError
 from uqctmc.formats.read import read_table
 from uqctmc.formats.stated import Statements
@@ -61,6 +63,17 @@ def test_a_typed_table_gives_the_known_numbers_or_names_what_is_open(write, role
             CHECKS[role](write(text), **keys)
     else:
         CHECKS[role](write(text), **keys)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_garbled_tables_raise_input_errors_only(write):
+    rng, refused = random.Random(0), 0
+    for role, keys, text in (table.values for table in tables()):
+        options = {name: value for name, value in keys.items() if name not in ("refused", "mean")}
+        read = {"hazard": hazard, "fragility": fragility, "repair": repair}[role]
+        read = partial(read, **options, **({"imt": "PGA"} if role == "hazard" else {"states": STATES}))
+        refused += refusals(read, (write(garble(text.encode(), rng)) for _ in range(2)))
+    assert refused > 300
 
 
 def test_any_other_table_is_found_with_what_it_states(write):

@@ -4,12 +4,13 @@ A slip in a row of numbers must never turn it into a title, where it would be lo
 anything else only on the evidence of its words, of its width, or of a gap above it.
 """
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
 
 from uqctmc.formats.meaning import Meaning, meaning
-from uqctmc.formats.numbers import is_number
+from uqctmc.formats.numbers import is_number, plain_numbers
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.table import as_header, is_amount, is_comment, is_missing
 
@@ -115,10 +116,13 @@ def _kind(sheet: Sheet, row: Row, below: Row | None, block: Block, step: int) ->
             else "note"
         )
     numbers = sum(map(is_amount, cells))
-    if is_marked_note(row) or (sheet.delimiter == " " and 0 < 2 * numbers < len(rest)):
-        return "note"
     follows = above is not None and row.line - above.line <= step
     in_table = above is not None and follows and end(row) == end(above) and block.is_table
+    starred = numbers and in_table and ":" not in first  # As in "*MCE, 2475, 0.45".
+    if (is_marked_note(row) and not starred) or (sheet.delimiter == " " and 0 < 2 * numbers < len(rest)):
+        return "note"
+    if below is None and _is_total(row, block.body):
+        return "note"
     if block.body and follows and end(row) == end(block.body[-1]) and len(set(rest)) == 1 < len(rest):
         return "body"  # As "Unit, g, g, g" is, in a table on its side.
     if not numbers:
@@ -133,6 +137,15 @@ def _kind(sheet: Sheet, row: Row, below: Row | None, block: Block, step: int) ->
         if narrow or all(is_amount(filled(other)[0]) for other in others):
             return "note"
     return "body"
+
+
+def _is_total(row: Row, body: list[Row]) -> bool:
+    """Whether a row sums those above it. "Total" alone will not do: it also names a state of damage."""
+    if len(body) < 2 or not re.fullmatch(r"(?:grand )?(?:totals?|totale|sum)", filled(row)[0], re.I):
+        return False
+    k = end(row) - 1
+    values = plain_numbers([(other.cells[k : k + 1] or ["0"])[0].replace(",", ".") for other in [*body, row]])
+    return values is not None and math.isclose(values[:-1].sum(), values[-1], rel_tol=1e-3)
 
 
 def _kind_of_text(row: Row, below: Row | None, block: Block, in_table: bool) -> str:
@@ -222,4 +235,8 @@ def upright(sheet: Sheet, block: Block) -> Block:
     if len(turned) > 2 and not any(map(is_amount, turned[1].cells)):  # A column of units or symbols.
         count, turned[1].cells[: len(heads)] = 2, [""] * len(heads)
     titles = block.titles + [row for row in block.heads + block.body if row not in rows]
+    while len(turned) > count + 1 and not any(
+        is_amount(c) or (c and is_missing(c)) for c in turned[-1].cells[len(heads) :]
+    ):
+        titles.append(turned.pop())  # A column of remarks.
     return Block(turned[:count], turned[count:], titles, turned=True)

@@ -47,7 +47,7 @@ def exceedance_axis(stated: Statements, request: Request, axis: Cells) -> Axis:
         raise InputError("a hazard curve is in years, and not in logarithms. Convert the column.")
     odd = own.get("doubt") or (own.name if own.name.isdecimal() and own.exceedances == ["rate"] else None)
     if odd and not (own.has("time", "duration", "percent") or own.exceedances == ["poe"] or request.quantity):
-        raise InputError(f"{odd!r} in its heading may be a unit, and is not known. If not, set `quantity`.")
+        raise InputError(f"{odd!r} in a heading may be a unit, and is not known. If not, set `quantity`.")
     levels = [level for text in texts if (level := _in_words(stated, own, text))]
     if not levels or len(levels) < len(texts):
         quantity = _quantity(stated, request, own, per_cent=own.has("percent") or "%" in "".join(texts))
@@ -94,7 +94,7 @@ def _quantity(stated: Statements, request: Request, own: Meaning, per_cent: bool
     if own.has("time") and not yearly and quantities != ["poe"]:
         if quantities or not (request.quantity == "poe" or per_cent):
             raise InputError(
-                f"the column is for {own.get('time'):g} years, but not of probabilities. Give yearly rates, "
+                f"a column is for {own.get('time'):g} years, but not of probabilities. Give yearly rates, "
                 'or name it "poe" in `columns`.'
             )
         return "poe"

@@ -74,10 +74,11 @@ def _other_text(sheet: Sheet, blocks: list[Block], chosen: Block, footnotes: lis
             notes += block.titles + block.heads + block.body
             if line > chosen.body[0].line or is_amount(filled(block.body[0])[0]):
                 sheet.warnings.append(f"the numbers at line {line} were read as a note.")
+    top = (chosen.heads or chosen.body)[-1 if chosen.heads else 0].line
     for row in chosen.titles + footnotes:
         understood = is_marked_note(row) or meaning(" ".join(row.cells)).facts
-        if row.line > chosen.body[0].line and not understood:
-            sheet.warnings.append(f"line {row.line} is not a row of numbers, so it was read as a note.")
+        if row.line > top and (sum(map(is_amount, row.cells)) > 1 or not understood):
+            sheet.warnings.append(f"line {row.line} was read as a note, and not as a row of the table.")
     return notes
 
 
@@ -100,7 +101,14 @@ def _draft(sheet: Sheet, block: Block, footnotes: list[Row]) -> Table:
         headings.append([])
     elif is_name(rows[0]) and len(rows) > 1:
         notes.append(rows.pop(0))
-    return Table(sheet, [" ".join(texts) for texts in headings], rows, notes, list(map(_meaning, headings)))
+    return Table(
+        sheet,
+        [" ".join(texts) for texts in headings],
+        rows,
+        notes,
+        list(map(_meaning, headings)),
+        block.turned,
+    )
 
 
 def _meaning(texts: list[str]) -> Meaning:

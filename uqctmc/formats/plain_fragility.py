@@ -30,6 +30,7 @@ from uqctmc.formats.units import may_be_same, to_internal
 from uqctmc.seismic.curves import Fragility, Lognormal, Tabulated
 
 _Names = tuple[str, str]  # The table's names for the states that a curve leads from and to.
+_NO_STATE = "a curve names no damage state. Add a column of states, or name it in `columns`."
 _ROUNDING = 0.02  # By which a typed probability may fall, or pass that of a milder state.
 
 
@@ -59,6 +60,8 @@ def read(sheet: Sheet, request: SetRequest) -> FragilitySet | None:
             "the table gives no fragility. It needs each state's median and dispersion, or its probability "
             "at each intensity. Rename its columns, or set `columns`."
         )
+    if len(request.states) > 2 and not any(entry.state for entry in entries):
+        raise InputError(_NO_STATE)
     groups: dict[_Names, list[Entry]] = {}
     for entry in entries:
         groups.setdefault((entry.start, entry.state), []).append(entry)
@@ -150,7 +153,7 @@ def _lognormals(
         dispersion = dispersion_of(stated, centre, spreads, _unit_size)
         with located(f"line {groups[start, state][0].row.line}"):
             if dispersion is None:
-                raise InputError("the curve has no dispersion. Add it.")
+                raise InputError("the curve has no dispersion. Add it, or name its column in `columns`.")
             median = (
                 exponential(centre)
                 if centre.said.has("log")
@@ -244,7 +247,7 @@ def _numbered(
             column = row.cells.index(name) if name in row.cells else groups[names][0].column
             places.setdefault(name, table.place(row, column))
     if any(not state for _, state in curves) and (len(states) > 2 or len(curves) > 1):
-        raise InputError("a curve names no damage state. Add a column of states, or name it in `columns`.")
+        raise InputError(_NO_STATE)
     sizes = {state: _size(curve) for (_, state), curve in curves.items()}
     pairs = [names for names in curves if all(names)]
     numbers = state_numbers(places, states, [len(states) - 1], pairs, sizes) if places else {}

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.errors import InputError, located
+from uqctmc.errors import InputError
 from uqctmc.formats.exceedance import best_axis, exceedance_axis
 from uqctmc.formats.hazard_cells import TypedCurve, curves_across, curves_down
 from uqctmc.formats.hazard_columns import NAMES, hazard_columns, kind_of, with_role
@@ -34,13 +34,12 @@ def read(sheet: Sheet, request: Request) -> list[Record] | None:
     origins: dict[object, Origin] = {}
     records = []
     for curve, kind in zip(curves, _kinds(curves), strict=True):
-        with located(curve.place):
-            imt = _measure(stated, curve.said, request.imt, measures)
-            if imt and request.imt and not same_measure(imt, request.imt):  # It will not be used.
-                origin, points = Origin("plain table", request.path, None), (np.empty(0), np.empty(0))
-            else:
-                origin, points = _points(stated, request, curve, imt or request.imt)
-        origin = origins.setdefault((origin.quantity, origin.time, origin.unit), origin)
+        imt = _measure(stated, curve.said, request.imt, measures)
+        if imt and request.imt and not same_measure(imt, request.imt):  # It will not be used.
+            origin, points = Origin("plain table", request.path, None), (np.empty(0), np.empty(0))
+        else:
+            origin, points = _points(stated, request, curve, imt or request.imt)
+        origin = origins.setdefault((origin.quantity, origin.time, origin.unit, origin.unit_in_note), origin)
         records.append(Record(origin, curve.place, curve.site, imt, kind, partial(_ready, points)))
     return records
 
@@ -85,6 +84,8 @@ def _measure(stated: Statements, said: Meaning, wanted: str | None, measures: li
         said + meaning("SA") if said.has("period") and not said.has("measure") else said, wanted, measures
     )
     if imt and wanted and len(measures) < 2 and may_be_same(imt, wanted) and not re.search(r"\(\d", imt):
+        if not same_measure(imt, wanted):
+            stated.table.sheet.warnings.append(f"its {imt} is taken to be {measure_name(wanted)}.")
         return measure_name(wanted)
     return imt
 

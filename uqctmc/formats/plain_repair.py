@@ -114,7 +114,9 @@ def _repair(stated: Statements, start: int, end: int, entries: list[Entry]) -> R
     if any(p.statistic in SPREADS for p in parameters):  # Then the median says all that the mean does.
         centres = [p for p in centres if p.statistic == "median"] or centres
     with located(f"line {entries[0].row.line}"):
-        if not centres or {"mean", "median"} <= {p.statistic for p in centres}:
+        if not centres:
+            raise InputError(f"the time of {entries[0].start or entries[0].state!r} is missing. Add it.")
+        if {"mean", "median"} <= {p.statistic for p in centres}:
             raise InputError(
                 'give either median_days or mean_days. In `columns`, "skip" leaves a column out.'
             )

@@ -17,7 +17,7 @@ from uqctmc.formats.text import SIZE_LIMIT, too_large
 CELL_LIMIT = 20_000_000  # For a workbook, where empty cells cost no bytes.
 _SAMPLE = 200  # The rows that settle the decimal mark.
 _BLANKS = " \t\n\u00a0\u200b\u202f\u3000"
-_RULE = re.compile(r"[-=_:+|]*(?:---|===|___)[-=_:+|]*")  # A line drawn under a header.
+_RULE = re.compile(r"(?=.*?(?:---|===|___))[-=_:+|]+")  # A line drawn under a header.
 _NO_VALUE = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )

@@ -35,6 +35,7 @@ class Table:
     rows: list[Row]
     notes: list[Row]  # The titles, comments and footnotes.
     meanings: list[Meaning]  # Of the headings.
+    turned: bool = False  # Whether its columns are the rows of the file.
 
     @cached_property
     def preamble(self) -> str:
@@ -74,6 +75,8 @@ class Table:
         return "" if column is None else row.cells[column]
 
     def place(self, row: Row, column: int) -> str:
+        if self.turned:
+            return f"row {self.header[column]!r}, under {row.cells[0]!r}"
         return f"line {row.line}, column {self.header[column]!r}"
 
     def number(self, row: Row, column: int, *, large: bool = False) -> float:
