@@ -3,6 +3,7 @@
 import random
 import re
 import tomllib
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.formats.samples import fragility, garble, hazard, refusals, repair
+from tests.formats.samples import contents, fragility, garble, hazard, refusals, repair
 from uqctmc.errors import InputError
 from uqctmc.formats.read import read_table
 from uqctmc.formats.stated import Statements
@@ -65,13 +66,30 @@ def test_a_typed_table_gives_the_known_numbers_or_names_what_is_open(write, role
         CHECKS[role](write(text), **keys)
 
 
+def readings():
+    """Each table's text, and a function that reads a file with its keys."""
+    for role, keys, text in (table.values for table in tables()):
+        options = {name: value for name, value in keys.items() if name not in ("refused", "mean")}
+        options |= {"imt": "PGA"} if role == "hazard" else {"states": STATES}
+        yield text, partial({"hazard": hazard, "fragility": fragility, "repair": repair}[role], **options)
+
+
+def test_a_slip_in_a_number_never_changes_a_table_in_silence(write):
+    rng, tried = random.Random(0), 0
+    for text, read in readings():
+        numbers = list(re.finditer(r"(?<=[,\n])\d[\d.]*(?=[,\n])", text))
+        for found in rng.sample(numbers, min(2, len(numbers))):
+            with suppress(InputError):
+                clean, tried = read(write(text)), tried + 1
+                slipped = read(write(f"{text[: found.start()]}x{text[found.start() :]}"))
+                assert contents(slipped) == contents(clean) or slipped.warnings != clean.warnings, text
+    assert tried > 400
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_garbled_tables_raise_input_errors_only(write):
     rng, refused = random.Random(0), 0
-    for role, keys, text in (table.values for table in tables()):
-        options = {name: value for name, value in keys.items() if name not in ("refused", "mean")}
-        read = {"hazard": hazard, "fragility": fragility, "repair": repair}[role]
-        read = partial(read, **options, **({"imt": "PGA"} if role == "hazard" else {"states": STATES}))
+    for text, read in readings():
         refused += refusals(read, (write(garble(text.encode(), rng)) for _ in range(2)))
     assert refused > 300
 

@@ -154,6 +154,8 @@ def _kind_of_text(row: Row, below: Row | None, block: Block, in_table: bool) -> 
         return "head" if below and start(row) > start(below) else "note"
     if (block.body or block.heads) and all(map(is_missing, rest)) and not meaning(first).has("unit"):
         return "body"
+    if (in_table or (block.heads and end(row) == end(block.heads[-1]))) and meaning(first).is_level:
+        return "body"
     if not in_table or (_is_header(row) and len(set(rest)) > 1):
         return "head"
     if block.body:

@@ -64,12 +64,13 @@ def _role(table: Table, column: int, imt: str | None) -> str:
     said, cells = table.meanings[column], table.cells(column)
     if said.label == "time" or (said == meaning("years") and len(set(cells)) == 1):
         return "time"
-    in_words = (m.has("level", "one_in") or m.has_amount("year") for m in map(meaning, cells[:50]))
-    if said.label in ("state", None) and all(in_words):
+    if said.label in ("state", None) and all(meaning(cell).is_level for cell in cells[:50]):
         return "exceedance"
     if key(table.header[column]) == "level" and any(re.search(r"\d[.,]\d", cell) for cell in cells):
         return "im"
-    if said.label or not (table.is_numeric(column) or (said.exceedances and any(cells))):
+    if said.label or not (
+        table.is_numeric(column) or ((said.exceedances or said.has("amount", "level")) and any(cells))
+    ):
         return "label"
     if said.has("other") or set(said.all("statistic")) - {"mean", "median", "mu"}:
         return "other"

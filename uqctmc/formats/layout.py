@@ -77,7 +77,8 @@ def _other_text(sheet: Sheet, blocks: list[Block], chosen: Block, footnotes: lis
     top = (chosen.heads or chosen.body)[-1 if chosen.heads else 0].line
     for row in chosen.titles + footnotes:
         understood = is_marked_note(row) or meaning(" ".join(row.cells)).facts
-        if row.line > top and (sum(map(is_amount, row.cells)) > 1 or not understood):
+        like_rows = len(filled(row)) == len(filled(chosen.body[-1])) > 1 or sum(map(is_amount, row.cells)) > 1
+        if row.line > top and (like_rows or not understood):
             sheet.warnings.append(f"line {row.line} was read as a note, and not as a row of the table.")
     return notes
 

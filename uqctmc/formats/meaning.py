@@ -51,6 +51,11 @@ class Meaning:
         return [name for name in self.all("quantity") if name not in ("im", "exceedance")]
 
     @property
+    def is_level(self) -> bool:
+        """Whether it gives a hazard level, as "10% in 50 years", "1 in 475" and "DBE (475 yr)" do."""
+        return self.has("level", "one_in") or self.has_amount("year")
+
+    @property
     def is_variable(self) -> bool:
         """Whether it names something that a table gives numbers for."""
         return self.has("quantity", "measure", "statistic", "repair")

@@ -1,5 +1,6 @@
 """Fragility tables that a person typed: lognormal parameters by state, or probabilities at each intensity."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,7 +52,9 @@ def read(sheet: Sheet, request: SetRequest) -> FragilitySet | None:
             return statistic_of(said) is not None or (
                 capacity and not (said.has("percentile") or said.exceedances)
             )
-        return column != levels and (levels is not None or said.has("amount"))
+        return column != levels and (
+            levels is not None or said.has("amount") or bool(re.search(r"\d", said.name))
+        )
 
     id, entries = state_entries(stated, request.states, request.id, wanted)
     entries = _of_one_measure(entries, request.imt)

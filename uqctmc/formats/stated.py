@@ -198,7 +198,7 @@ def check_days(table: Table) -> None:
 
 def _of_table(line: Meaning) -> Meaning:
     """A note, without what it says in passing: "a PoE of 10%", "a target of 1e-4", "the annual report"."""
-    if line.has("level", "one_in") or line.has_amount("%", "year"):
+    if line.is_level or line.has_amount("%"):
         line = line.without("quantity")
     passing = line.all("in_passing") if line.name else []
     return line.without(*(field for field in passing if field != "time" or not line.has("quantity")))
@@ -206,8 +206,7 @@ def _of_table(line: Meaning) -> Meaning:
 
 def _describes(said: Meaning) -> bool:
     """A hazard level is a number of its own, however many words it takes."""
-    level = said.has("level", "one_in") or said.has_amount("year")
-    return not level and (said.is_variable or bool(said.facts and not said.name))
+    return not said.is_level and (said.is_variable or bool(said.facts and not said.name))
 
 
 def _described(table: Table, label: str | None, text: str) -> Meaning:

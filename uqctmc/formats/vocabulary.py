@@ -300,7 +300,7 @@ TERMS = (
     ),
 )
 
-_STATE = r"(?:damage |limit |performance )?(?:states?|ds|ls|level|grade|damage|condition)"
+_STATE = r"(?:damage |limit |performance |hazard |earthquake )?(?:states?|ds|ls|level|grade|damage|condition)"
 LABELS = {
     label: re.compile(pattern)
     for label, pattern in {
