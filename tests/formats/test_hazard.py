@@ -230,6 +230,12 @@ def test_no_row_is_dropped_in_silence(write, line):
     assert "line 4 was read as a note" in reading.warnings[0]
 
 
+def test_a_site_whose_intensities_are_all_zero_has_no_hazard(write):
+    reading = hazard(write("Site,PGA 475 yr,PGA 2475 yr\nShield,0,0\nHill,0.2,0.4\n"), site="all")
+    assert [site.mean is None for site in reading.sites] == [True, False]
+    assert reading.understood["sites with no hazard"] == "Shield"
+
+
 def test_intensities_too_strong_to_be_in_g_are_warned_of(write):
     assert "pass 10 g" in hazard(write("TR,PGA\n475,255\n2475,440\n")).warnings[0]
 

@@ -108,6 +108,13 @@ def test_a_riesgos_model_may_start_at_d2_and_be_in_kpa(write):
         fragility(path, imt="load", hazard_unit=UNSTATED)
 
 
+def test_a_program_s_fragility_of_an_unknown_measure_needs_its_unit(write):
+    path = write(text_of("nrml-fragility.xml").replace("PGA", "CAV"))
+    with pytest.raises(InputError, match="Set the fragility's `unit`"):
+        fragility(path, id="CR/H:2", imt="CAV", hazard_unit="m/s")
+    assert_curves(fragility(path, id="CR/H:2", imt="CAV", hazard_unit="m/s", unit="m/s"), 100)
+
+
 def test_simcenter_multilinear_curves_of_any_demand_that_the_hazard_has(write):
     header = "ID,Demand-Type,Demand-Unit,LS1-Family,LS1-Theta_0,LS2-Family,LS2-Theta_0,LS2-Theta_1\n"
     path = write(header + 'roof,Peak Gust Wind Speed,mph,multilinear_CDF,"50,100|0,1",lognormal,150,0.2\n')

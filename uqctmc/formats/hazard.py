@@ -236,7 +236,9 @@ class Selection:
 
         lon, lat = (math.nan if x is None else x for x in (site.lon, site.lat))
         used = [curves[kind] for kind in (self.mean, *self.percentiles, *self.branches) if kind]
-        if may_be_quiet and all(len(values) and not values.any() for _, values in map(_points, used)):
+        if may_be_quiet and all(
+            len(im) and not (im.any() and values.any()) for im, values in map(_points, used)
+        ):
             return SiteHazard(name, lon, lat)
         if self.mean_only:
             return SiteHazard(name, lon, lat, self._weighted_mean(curves, scales))

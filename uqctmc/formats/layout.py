@@ -74,11 +74,11 @@ def _other_text(sheet: Sheet, blocks: list[Block], chosen: Block, footnotes: lis
             notes += block.titles + block.heads + block.body
             if line > chosen.body[0].line or is_amount(filled(block.body[0])[0]):
                 sheet.warnings.append(f"the numbers at line {line} were read as a note.")
-    top = (chosen.heads or chosen.body)[-1 if chosen.heads else 0].line
+    top, lines = (chosen.heads[-1:] or chosen.body)[0].line, {row.line for row in chosen.body}
     for row in chosen.titles + footnotes:
         understood = is_marked_note(row) or meaning(" ".join(row.cells)).facts
         like_rows = len(filled(row)) == len(filled(chosen.body[-1])) > 1 or sum(map(is_amount, row.cells)) > 1
-        if row.line > top and (like_rows or not understood):
+        if row.line > top and row.line not in lines and (like_rows or not understood):
             sheet.warnings.append(f"line {row.line} was read as a note, and not as a row of the table.")
     return notes
 

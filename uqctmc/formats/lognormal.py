@@ -79,7 +79,10 @@ def dispersion_of(
 ) -> float | None:
     """The standard deviation of the logarithm. `size` gives that of the unit in which a parameter is."""
     if not spreads:
-        return stated.settle("dispersion", [], stated.noted.all("dispersion"), None, "Give it a column.")
+        noted = stated.settle("dispersion", [], stated.noted.all("dispersion"), None, "Give it a column.")
+        if noted is not None:
+            stated.table.sheet.warnings.append(f"the dispersion {noted:g} is taken from its text.")
+        return None if noted is None else positive(noted, "the dispersion")
     spread = _spread(spreads)
     with located(spread.place):
         value = positive(spread.value, spread.statistic or "")

@@ -233,7 +233,7 @@ def read_fragility(
         if assumed and found.plain and hazard_unit:
             default = lent_unit(hazard_unit, unit_in_note)
         unit = settle_unit(found.unit, unit, default, measure or imt)
-        if hazard_unit and unit != UNSTATED:
+        if hazard_unit:
             check_comparable(unit, hazard_unit, warnings)
     if measure and imt and not same_measure(measure, imt):
         warnings.append(f"it is for {measure}, which is taken to be the hazard's {measure_name(imt)}.")

@@ -23,7 +23,7 @@ _SEVERITY = (
     r"complete|completo|total",
     r"collapsed?|destruction|destroyed|fail(?:ure|ed)|crollo|collasso|colapso",
 )
-MILD, NEAR_COLLAPSE, COLLAPSE = 2, 6, 8
+_MILD, _NEAR_COLLAPSE, _COLLAPSE = 2, 6, 8  # Places on that scale.
 _ROMAN = {name: k for k, name in enumerate(["i", "ii", "iii", "iv", "v", "vi"], start=1)}
 _NUMBERED = re.compile(
     r"(?<![^\W_])(?:ds|ls|dg|dl|pl|d|state|grade|level)?(\d{1,3})(?:[.,]0)?(?![^\W_]|[.,]\d)"
@@ -123,22 +123,15 @@ def state_numbers(
         _check_numbers(numbered, known, places, states, pairs)
         return known
     damaged = [name for name in places if known.get(name) != 0]
-    order = (
-        _by_severity(damaged, states)
-        or _by_transitions(pairs, len(states))
-        or _by_size(damaged, pairs, sizes)
-    )
+    order = _by_severity(damaged) or _by_transitions(pairs, len(states)) or _by_size(damaged, pairs, sizes)
     if pairs and len(order) == len(states):
         known, order = {order[0]: 0} | known, order[1:]
     numbers = {name: 0 for name in known if known[name] == 0} | {name: k for k, name in enumerate(order, 1)}
-    if len(order) in counts and len(numbers) == len(places) and known.items() <= numbers.items():
+    whole = len(order) in counts and len(numbers) == len(places) and not _lacks_mild_states(order, states)
+    if whole and known.items() <= numbers.items():
         return numbers
     name = next(name for name in places if name not in known)
-    count = (
-        ""
-        if len(damaged) in counts
-        else f" The table has {len(damaged)} damaged states, so they cannot go by position."
-    )
+    count = f" Its {len(damaged)} damaged states cannot go by position." * (len(damaged) not in counts)
     raise InputError(
         f"{places[name]}: {name!r} is not one of the study's {len(states)} states. {suggest(name, states)} "
         f"The table may also number them from 0, as in DS0.{count}"
@@ -166,16 +159,17 @@ def _check_numbers(
             )
 
 
-def _by_severity(names: list[str], states: Sequence[str]) -> list[str]:
-    """The names in the order of the usual scales, if their ends fit those of the study."""
+def _by_severity(names: list[str]) -> list[str]:
+    """The names in the order of the usual scales, if each has its own place there."""
     ranks = {name: rank for name in names if (rank := _severity(name)) is not None}
-    if len(set(ranks.values())) < len(names) or not names:
-        return []
-    order = sorted(names, key=ranks.__getitem__)
-    first, last = ranks[order[0]], ranks[order[-1]]
-    if len(order) < len(states) - 1 and (last == COLLAPSE or (last >= NEAR_COLLAPSE and first > MILD)):
-        return [*order, *[""] * len(states)]  # It lacks mild states, not the last ones: no count will fit.
-    return order
+    return sorted(names, key=ranks.__getitem__) if len(set(ranks.values())) == len(names) else []
+
+
+def _lacks_mild_states(order: list[str], states: Sequence[str]) -> bool:
+    """A table may leave out the study's last states. One that ends in collapse has left out others."""
+    ranks = [_severity(name) or 0 for name in order]
+    severe = bool(ranks) and (ranks[-1] == _COLLAPSE or (ranks[-1] >= _NEAR_COLLAPSE and ranks[0] > _MILD))
+    return severe and len(order) < len(states) - 1
 
 
 def _by_transitions(pairs: Collection[tuple[str, str]], count: int) -> list[str]:

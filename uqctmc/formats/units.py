@@ -144,12 +144,16 @@ def lent_unit(hazard_unit: str, in_note: bool) -> str:
 
 def check_comparable(unit: str, hazard_unit: str, warnings: list[str]) -> None:
     """A fragility in `unit` must be in the same kind of unit as the hazard."""
-    if hazard_unit == UNSTATED and internal_unit(unit) == "g":
-        warnings.append("The hazard gives no unit, and is taken to be in g. Set its `unit` to confirm.")
-    elif hazard_unit == UNSTATED and internal_unit(unit) != UNITLESS:
-        raise InputError(
-            f"the fragility is in {unit}, but the hazard gives no unit. Set the hazard's `unit`."
-        )
+    if UNSTATED in (unit, hazard_unit):
+        silent, other = ("fragility", hazard_unit) if unit == UNSTATED else ("hazard", unit)
+        if internal_unit(other) == "g":
+            warnings.append(
+                f"The {silent} gives no unit, and is taken to be in g. Set its `unit` to confirm."
+            )
+        elif internal_unit(other) != UNITLESS:
+            raise InputError(
+                f"the {silent} gives no unit, and the other is in {other}. Set the {silent}'s `unit`."
+            )
     elif internal_unit(hazard_unit) != internal_unit(unit):
         raise InputError(
             f"the fragility is in {unit}, but the hazard is in {hazard_unit}. Check `unit` and `imt`."

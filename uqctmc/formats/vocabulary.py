@@ -9,7 +9,9 @@ phrase comes before the words in it. The fields of a fact are:
     unit        of intensity; `duration` is a unit of time, and `percent` marks per cent
     time        the years that a probability or a rate refers to
     amount      a number as typed, with its unit: ("0.3", "g"), ("475", "year"), ("16", "%")
-    level       a hazard level, as (probability, years)
+    level       a hazard level, as (probability, years); `one_in` is the 475 of "1 in 475"
+    customary   the unit that such a heading has, unless something says otherwise
+    law         "lognormal" or "other"; `dispersion` is one that is given in words, as "β = 0.4"
     statistic   "median", "mean", "mu", "dispersion", "sigma", "deviation" or "cov"; `log` marks logarithms
     percentile, branch      which of several hazard curves
     scale       a power of ten that multiplies the cells
@@ -19,6 +21,7 @@ phrase comes before the words in it. The fields of a fact are:
     label       what a column of names holds (see LABELS)
     doubt       words in brackets that are not known, and so could be a unit
     odd_unit    what is plainly given as a unit, and is not known
+    renamed     marks a heading that the study's `columns` gave
 """
 
 import re
@@ -59,8 +62,8 @@ _OTHER_LAW = r"(?:normal|gaussian|gamma|uniform|triangular)"
 _LENGTH = r"(?:mm|cm|m|in|inch(?:es)?|ft)"
 _SPECTRAL = (
     r"(?:(?:avg|average) ?sa|sa[ ,]?(?:avg|ave)|average spectral acceleration|p?s ?a|p?sv"
-    r"|(?:pseudo[ -]?|peak )?spectral (?:accel\w*|acc|velocity|displacement)|sd(?= ?\(t|\(\d| ?[(\[](?:c?m"
-    r"|mm|in)))"
+    r"|(?:pseudo[ -]?|peak )?spectral (?:accel\w*|acc|velocity|displacement)"
+    r"|sd(?= ?\(t|\(\d| ?[(\[](?:c?m|mm|in)))"
 )
 _DURATIONS = {  # Spellings that are always a unit, and those that may be something else.
     "hour": (r"hours|hrs", r"hour|hr|h"),
@@ -115,8 +118,8 @@ TERMS = (
     _term(r"geo(?:metric)?[ -]?mean|natural(?= log)|calendar|time[ -]histor\w*"),
     _term(r"(?:slip|strain|discount|activity) rates?|(?:natural|fundamental) frequenc\w*|'s"),
     _term(
-        rf"(?:v ?s(?:[ ,]?30)?|shear[ -]wave velocity)(?:\W{{0,4}}(?:of "
-        rf"|in )?(?:{_FLOAT})? ?m/s(?:ec)?[)\]]?)?",
+        rf"(?:v ?s(?:[ ,]?30)?|shear[ -]wave velocity)"
+        rf"(?:\W{{0,4}}(?:of |in )?(?:{_FLOAT})? ?m/s(?:ec)?[)\]]?)?",
         ("label", "vs30"),
     ),
     _term(r"(?:t ?\d+ ?)?(?:f ?[0o]|t ?\*? ?c ?\*?)(?: ?[(\[][s-][)\]])?$", ("label", "remark")),
@@ -139,8 +142,8 @@ TERMS = (
     _term(r"log[ -]?normal(?:ly)?|logn(?:cdf)?", ("law", "lognormal")),
     _term(rf"weibull|^{_OTHER_LAW}$|{_OTHER_LAW}(?:ly)? distr\w*", ("law", "other")),
     _term(
-        r"(?:((?<!\d)(?<!\d )[x×*] ?|(?<=[(\[])|in |units of )|(?<![\d.-]))(?:10 ?(?:\^|\*\*)? ?"
-        r"|1e)\(?(-\d)\)?(?![\d.])",
+        r"(?:((?<!\d)(?<!\d )[x×*] ?|(?<=[(\[])|in |units of )|(?<![\d.-]))"
+        r"(?:10 ?(?:\^|\*\*)? ?|1e)\(?(-\d)\)?(?![\d.])",
         read=lambda found: [
             ("scale", 10.0 ** int(found[2])),
             *[("in_passing", "scale")] * (found[1] is None),
@@ -165,8 +168,8 @@ TERMS = (
         rf"{_FREE}1[ -]?(?:/|in|:)[ -]?({_N})(?:[ -]?{_YEARS})?", read=lambda found: [("one_in", found[1])]
     ),
     _term(
-        rf"(?:(?:investigation|exposure|reference|observation)[ -]?(?:time|period)(?: ?span)?|time ?(?:span"
-        rf"|window)|vr)"
+        rf"(?:(?:investigation|exposure|reference|observation)[ -]?(?:time|period)(?: ?span)?"
+        r"|time ?(?:span|window)|vr)"
         rf"(?:(?:[ =:,'\"()\[\]]|of|in|is|{_YEARS}|t){{0,9}}({_FLOAT})(?:[ -]?{_YEARS})?)?",
         read=lambda found: [("time", _float(found[1])) if found[1] else ("label", "time")],
     ),
@@ -193,8 +196,8 @@ TERMS = (
     _term(r"1 ?/ ?(?:t ?r|t|rp|return period)", ("quantity", "rate"), ("time", 1.0)),
     _term(rf"(?:.*{_PROBABILITY}|aep|apoe)? ?[(\[]?1 ?(?:in|/) ?[nx]", ("quantity", "return_period")),
     _term(
-        rf"(?:return(?: period)?|rp|t ?r|t(?= ?=? ?\d\d+(?![.,\d]"
-        rf"| ?{_SECONDS}\b)))[ =:]{{0,3}}({_N})(?:[ -]?{_YEARS})?",
+        rf"(?:return(?: period)?|rp|t ?r|t(?= ?=? ?\d\d+(?![.,\d]| ?{_SECONDS}\b)))"
+        rf"[ =:]{{0,3}}({_N})(?:[ -]?{_YEARS})?",
         read=lambda found: [("amount", (found[1], "year"))],
     ),
     _term(
@@ -205,8 +208,8 @@ TERMS = (
     _term(r"aep|apo?e", ("quantity", "poe"), ("time", 1.0)),
     _term(r"m?afo?e|m?aroe|mare|maf|aef", ("quantity", "rate"), ("time", 1.0)),
     _term(
-        rf"{_PROBABILITY}|poes?|^p ?e|p ?e(?= in| of| ¦| ?[(\[])|p ?vr|pr?(?= ?[(\[](?![-%]))|^p(?= ¦"
-        rf"| ?[(\[]|$| ?\d+[ -]?y)",
+        rf"{_PROBABILITY}|poes?|^p ?e|p ?e(?= in| of| ¦| ?[(\[])|p ?vr|pr?(?= ?[(\[](?![-%]))"
+        r"|^p(?= ¦| ?[(\[]|$| ?\d+[ -]?y)",
         ("quantity", "poe"),
     ),
     _term(r"lambda(?= ?$| ?[(\[]-)", ("quantity", "rate"), ("statistic", "mu")),
@@ -259,9 +262,8 @@ TERMS = (
     # Statistics.
     _term(
         rf"(?:p|q|perc(?:entile)?|quantile|fractile)[ =-]?({_FLOAT})(?: ?%|th)?"
-        rf"|{_FREE}({_FLOAT})(?:(?: ?(?:%|st|nd|rd|th|°|o))?[ -]?(?:percentile?|%?ile|fractile|quantile|perc"
-        rf"|pctl)"
-        r"|st|nd|rd|th|°)",
+        rf"|{_FREE}({_FLOAT})(?:(?: ?(?:%|st|nd|rd|th|°|o))?[ -]?"
+        r"(?:percentile?|%?ile|fractile|quantile|perc|pctl)|st|nd|rd|th|°)",
         read=_percentile,
     ),
     _term(r"(?:branch|rlz|reali[sz]ation)[ -]?\d+", read=lambda found: [("branch", found[0])]),
@@ -272,8 +274,8 @@ TERMS = (
     ),
     _term(r"c\.? ?o\.? ?v\.?|c\.?v\.?|coeff?(?:icient|\.)? of var\w*", ("statistic", "cov")),
     _term(
-        r"(?:beta|dispersion)\D{0,12}?(?:=|:|of|is) ?(\d[.,]\d{1,9})|^(?:beta"
-        r"|dispersion) (0[.,]\d{1,9})$",
+        r"(?:beta|dispersion)\D{0,12}?(?:=|:|of|is) ?([01][.,]\d{1,9})"
+        r"|^(?:beta|dispersion) (0[.,]\d{1,9})$",
         read=lambda found: [("dispersion", _float(found[1] or found[2]))],
     ),
     _term(r"betas?|dispersion[es]?|disp|zeta|logstd|lnstd|sigmaln", ("statistic", "dispersion")),
