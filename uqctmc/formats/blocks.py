@@ -127,7 +127,7 @@ def _kind(sheet: Sheet, row: Row, below: Row | None, block: Block, step: int) ->
         return "body"  # As "Unit, g, g, g" is, in a table on its side.
     if not numbers:
         return _kind_of_text(row, below, block, in_table)
-    transposed = follows and len(block.body) == 1 and end(row) == end(block.body[0]) > start(row) + 2
+    transposed = follows and block.body and end(row) == end(block.body[0]) > start(row) + 2
     if not (block.body and (in_table or transposed)) and _is_numbered_head(row, below, block):
         return "head"
     if block.body and block.heads and not is_amount(first) and (not follows or len(first.split()) > 2):

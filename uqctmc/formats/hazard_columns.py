@@ -66,7 +66,8 @@ def _role(table: Table, column: int, imt: str | None) -> str:
         return "time"
     if said.label in ("state", None) and all(meaning(cell).is_level for cell in cells[:50]):
         return "exceedance"
-    if key(table.header[column]) == "level" and any(re.search(r"\d[.,]\d", cell) for cell in cells):
+    decimals = any(re.fullmatch(r"\d*[.,]\d+", cell) for cell in cells)
+    if said.label == "state" and decimals and "level" in key(table.header[column]):  # "Hazard level (g)"
         return "im"
     if said.label or not (
         table.is_numeric(column) or ((said.exceedances or said.has("amount", "level")) and any(cells))
