@@ -66,6 +66,9 @@ class Study:
         `upfront` and `discount_rate`.
     rebuild_days : value, optional
         The mean time from failure to a new structure. It affects the consequences alone.
+    observations : list of dict, optional
+        `im`, `from`, `to`, `count` and `im_dispersion`; or a `file` of such rows, or of stripes. The study
+        then runs on the posterior of its inputs.
     scenarios : dict, optional
         For each name, the inputs that it changes, and any of the tables from `hazard` to `consequences`.
     targets : dict, optional
@@ -119,6 +122,7 @@ class Study:
             function=function_name(spec.model) if spec.model else "",
             text=self.text,
             checksums=reading.checksums,
+            learning=reading.learning,
             description=describe_study(spec, cases, reading, analyses),
             diagnostics=[
                 *map(Diagnostic, warnings),

@@ -4,6 +4,7 @@ from uqctmc.analyses import (
     decision,
     exceedance,
     plot_data,
+    posterior,
     required,
     sensitivity,
     shapley,
@@ -16,6 +17,7 @@ from uqctmc.errors import located
 from uqctmc.models.base import Diagnostic
 
 ANALYSES = {
+    "posterior": Analysis(posterior.analyse),
     "validation": Analysis(validation.analyse, "validation", validation.Settings, validation.check),
     "exceedance": Analysis(exceedance.analyse, "validation", validation.Settings),
     "decision": Analysis(decision.analyse, "decision", decision.Settings, decision.check),

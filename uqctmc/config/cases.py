@@ -9,6 +9,7 @@ from typing import Any
 
 from uqctmc.config.consequences import check_same_consequences
 from uqctmc.config.inputs import input_spaces
+from uqctmc.config.observations import read_learning
 from uqctmc.config.parsing import merged, parse, without_none
 from uqctmc.config.reading import Reading
 from uqctmc.config.samples import read_rows
@@ -68,6 +69,19 @@ def read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple[
     used = {name for use in reading.uses for name in use.value.names}
     if not spec.model and (unused := [name for name in spec.inputs if name not in used]):
         reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
+    if spec.observations:
+        unchanged_makers, own = (makers[""], readings[""]) if "" in makers else read_structures(spec, folder)
+        reading.checksums |= own.checksums
+        reading.unit_in_note = own.unit_in_note
+        unchanged = spec.model_copy(update={"scenarios": {"": {}, **spec.scenarios}})
+        checked = [use for use in own.uses if use.place.startswith("[[fragility]]")]
+        prior, *_ = input_spaces(
+            unchanged, reading.implied_inputs, [checked, *[[]] * len(spec.scenarios)], rows
+        )
+        reading.learning = read_learning(
+            spec, unchanged_makers[0](space=prior, fingerprint=None), spaces, reading
+        )
+        spaces = list(map(reading.learning.applied, spaces))
     # Nothing shows that a function, and all that it reads, is as it was.
     fingerprint = (
         None if spec.model else sha256(repr((spec, variants, reading.checksums)).encode()).hexdigest()

@@ -32,9 +32,9 @@ def describe_study(
         "analyses": ", ".join(analyses),
     }
     tables = {"study": {key: text for key, text in outline.items() if text}}
-    spaces = [model.space for model in scenarios]
+    spaces = reading.learning.priors if reading.learning else [model.space for model in scenarios]
     varied = {name for entries in spec.scenarios.values() for name in entries}
-    tables["inputs"] = {name: _law(first.space, name) for name in first.space.inputs if name not in varied}
+    tables["inputs"] = {name: _law(spaces[0], name) for name in spaces[0].inputs if name not in varied}
     for scenario, space in zip(spec.scenarios, spaces, strict=False):
         tables[f"scenario {scenario}"] = {name: _law(space, name) for name in space.inputs if name in varied}
     tables["correlations"] = {", ".join(entry.inputs): _coefficients(entry) for entry in spec.correlation}

@@ -12,6 +12,7 @@ from uqctmc.errors import InputError, suggest
 from uqctmc.formats.consequences import ConsequenceFile
 from uqctmc.formats.read import FragilityFile, HazardFile, RepairFile
 from uqctmc.models.diagnostics import arrows
+from uqctmc.models.learning import Learning
 from uqctmc.models.limits import Limit, Use
 from uqctmc.models.values import Value
 from uqctmc.seismic.curves import SiteHazard
@@ -31,6 +32,7 @@ class Reading:
     unit_in_note: bool = False  # Whether only a note in the hazard's file gives its unit.
     checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
     understood: dict[str, dict[str, str]] = field(default_factory=dict)  # Rows for `check`, by heading.
+    learning: Learning | None = None
 
     @property
     def standing(self) -> list[str]:

@@ -16,6 +16,7 @@ from uqctmc.chain.generator import MAX_DRAWS, MAX_YEARS
 from uqctmc.errors import InputError
 from uqctmc.formats.samples import SampleTable
 from uqctmc.models.values import Value
+from uqctmc.seismic.observations import MOST_COUNTED
 
 MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS, MAX_CONSEQUENCES = 50, 1000, 500, 200, 50
 # The tables that a scenario may change.
@@ -27,6 +28,7 @@ Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\
 _WHOLE = BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 _LISTED = BeforeValidator(lambda value: [value] if isinstance(value, int | float) else value)
 Count = Annotated[int, Field(ge=1, le=MAX_DRAWS), _WHOLE]
+Counted = Annotated[int, Field(ge=0, le=MOST_COUNTED)]
 Inputs = Annotated[dict[str, Any], Field(max_length=MAX_INPUTS)]
 
 
@@ -185,6 +187,21 @@ class Consequence(Table):
     columns: list[str] | None = None
 
 
+class Observations(Transition):
+    forms = (("im to", "count"), ("im runs collapses", ""), ("file", "id columns sheet"))
+    im: Annotated[float, Field(ge=0)] = 0
+    im_dispersion: Annotated[float, Field(ge=0)] = 0
+    count: Counted = 1
+    runs: Counted | None = None
+    collapses: Counted = 0
+    file: Name | None = None
+    id: str | None = None
+    columns: list[str] | None = None
+    sheet: Name | None = None
+    imt: Name | None = None
+    unit: str | None = None
+
+
 class Targets(Table):
     beta: float | None = None
     rho: float | None = None
@@ -238,6 +255,7 @@ class Spec(Table):
     fragility: list[Fragility] = Field([])
     repair: list[Repair] = Field([])
     rate: list[Rate] = Field([])
+    observations: list[Observations] = Field([])
     model: Annotated[Any, PlainValidator(_function)] = None
     vectorized: bool = True
     scenarios: Annotated[dict[Name, Inputs], Field(max_length=MAX_SCENARIOS)] = Field({})

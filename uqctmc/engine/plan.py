@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from uqctmc.config.schema import Sampling, Table
 from uqctmc.models.base import Diagnostic
 from uqctmc.models.cases import Cases
+from uqctmc.models.learning import Learning
 from uqctmc.uq.designs import Design
 
 
@@ -22,6 +23,7 @@ class Plan:
     checksums: Mapping[str, str] = field(default_factory=dict)  # SHA-256, by relative path.
     description: Mapping[str, dict[str, str]] = field(default_factory=dict)  # Rows of text, by heading.
     diagnostics: Sequence[Diagnostic] = ()  # From reading its tables and files.
+    learning: Learning | None = None  # What gave the models their posterior, if the study has observations.
 
     @property
     def design(self) -> Design:

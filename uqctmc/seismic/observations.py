@@ -9,12 +9,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from uqctmc.arrays import Array
 from uqctmc.seismic.curves import Lognormal
 from uqctmc.seismic.damage import DrawnFragility, Pair
 
+MOST_COUNTED = 10**9
 _STEP = 2.0**-5  # In ln im, of the trapezoid rule over an uncertain intensity.
 _REACH = 6.5  # Of that rule, in standard deviations.
 _CELLS = 2**16  # Probabilities that are held at once.
@@ -44,6 +45,8 @@ class Shaking:
         self.size, self.nodes, self.weights = len(im), im, None
         if not dispersion.any():
             return
+        from scipy import sparse
+
         nodes, weights = zip(*map(_rule, im, dispersion), strict=True)
         self.nodes, columns = np.unique(np.concatenate(nodes), return_inverse=True)
         matrix = sparse.csr_array((np.concatenate(weights), columns, np.cumsum([0, *map(len, nodes)])))

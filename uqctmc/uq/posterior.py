@@ -30,6 +30,7 @@ _FREEDOM = 8  # Of the Student t law. Its tails are heavier than the prior's, so
 _MOST_MOVES, _MOST_STAGES = 40, 200
 _MEMORY = 0.25  # Particles have moved enough when their correlation with where they began is below this.
 _FEWEST_FAMILIES = 4
+_FURTHEST = 7  # Past this score, a user's quantile function may fail.
 
 LogLikelihood = Callable[[Array], Array]  # From points (dimensions, N) to (N,). It may give −∞.
 
@@ -176,7 +177,7 @@ class _Swarm:
 
 
 def _probabilities(z: Array) -> Array:
-    return np.clip(special.ndtr(z), *EXTREMES)
+    return special.ndtr(np.clip(z, -_FURTHEST, _FURTHEST))
 
 
 def _log_prior(z: Array) -> Array:

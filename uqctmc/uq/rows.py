@@ -43,6 +43,17 @@ class Rows:
         """The number of equally weighted rows that would tell as much (Kish 1965, Survey Sampling)."""
         return round(float(1 / (self.weights**2).sum()), 6)
 
+    @property
+    def middles(self) -> Array:
+        """A point of the axis for each row."""
+        return self._ends - self.weights / 2
+
+    def thinned(self, count: int) -> "Rows":
+        """The rows that `count` evenly spaced points would pick, each weighted by how often."""
+        picks = np.diff(np.rint(self._ends * count), prepend=0)
+        table = {name: column[picks > 0] for name, column in self.table.items()}
+        return Rows(self.name, table, picks[picks > 0] / picks.sum())
+
     def pick(self, u: Array) -> NDArray[np.intp]:
         return pick_by_weight(self._ends[:-1], u)
 
@@ -50,7 +61,7 @@ class Rows:
         """The points, with those on every fourth row moved to the row before, which leaves it for a test."""
         row = self.pick(u)
         row -= row % 4 == 2
-        return self._ends[row] - self.weights[row] / 2
+        return self.middles[row]
 
     @cached_property
     def _ends(self) -> Array:
