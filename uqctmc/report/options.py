@@ -158,7 +158,7 @@ def _consequence_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow
         if view.has("exceedance") and minimised in (None, name):
             at = {"consequence": name, "probability": str(RARE)}
             totals = [float(view.read("exceedance/total", option, **at)) for option in options]
-            yield _amounts(f"The {name} that has a {RARE:.0%} chance of being passed", totals, unit)
+            yield _amounts(f"The {name} with a {RARE:.0%} chance of being exceeded", totals, unit)
 
 
 def _target_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow]:

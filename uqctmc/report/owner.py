@@ -150,17 +150,21 @@ def _targets(view: View) -> Finding:
 
 
 def _required(view: View) -> Finding:
-    name, parts = view.group("required").attrs["input_label"], []
+    """Where the options differ, for the cheapest of them, or else the first."""
+    name, parts, alike = view.group("required").attrs["input_label"], [], True
+    first = (by_cost(view) if view.has("decision") else view.all_scenarios)[0]
     for metric in view.targets:
-        found = {options.required(view, metric, scenario) for scenario in view.all_scenarios}
-        aim = f"the target for the {MEASURES[metric]}" if len(view.targets) > 1 else "the target"
-        if len(found) > 1:
-            parts.append(f"The {name} that meets {aim} depends on the option: see the table.")
-        elif value := found.pop():
-            parts.append(f"To meet {aim}, {name} must be {value}.")
-        else:
-            parts.append(f"No value of {name} was found that just meets {aim}: see the warnings.")
-    return Finding(" ".join(parts), "")
+        value = options.required(view, metric, first)
+        same = all(options.required(view, metric, scenario) == value for scenario in view.all_scenarios)
+        aim = "the target" + f" for the {MEASURES[metric]}" * (len(view.targets) > 1)
+        aim += f" with “{first.name}”" * (not same)
+        parts.append(
+            f"To meet {aim}, {name} must be {value}."
+            if value
+            else f"No {name} just meets {aim}: see the warnings."
+        )
+        alike &= same
+    return Finding(" ".join(parts), "The table has the other options." * (not alike))
 
 
 def _to_investigate(view: View) -> Finding:

@@ -11,8 +11,9 @@ from uqctmc.uq.basis import Basis
 from uqctmc.uq.chaos import Expansion, fit_expansion
 from uqctmc.uq.sobol import why_undefined
 
-# The logarithm also keeps small values positive and true, so it is given up only for a much closer fit.
-_GOOD_ENOUGH, _MUCH_CLOSER = 1e-4, 4
+# The logarithm also keeps small values positive and true, so it is given up only for a much closer fit,
+# or for one that is all but exact. The first two are shares of the output's variance.
+_GOOD_ENOUGH, _EXACT, _MUCH_CLOSER = 1e-4, 1e-10, 4
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def fit_either(
         plain, logs = (
             ((guess - outputs[tried]) ** 2).mean(axis=1) for guess in (left_out[tried], left_out[count:])
         )
-    better = logs <= np.maximum(_MUCH_CLOSER * plain, _GOOD_ENOUGH * outputs[tried].var(axis=1))
+    variance = outputs[tried].var(axis=1)
+    better = logs <= np.maximum(_MUCH_CLOSER * plain, _GOOD_ENOUGH * variance * (plain > _EXACT * variance))
     rows = np.arange(count)
     rows[tried[better]] = count + np.flatnonzero(better)
     coefficients = both.coefficients[rows]

@@ -9,9 +9,10 @@ from uqctmc.report.plots.analysis_plots import MOST_FACTORS
 from uqctmc.report.plots.drawing import INK, PALE, PLAIN, Key, NothingToDraw, frame, style
 from uqctmc.report.plots.site_plots import site_values
 from uqctmc.report.view import Scenario, View
-from uqctmc.report.wording import label, magnitude, number, years
+from uqctmc.report.wording import as_given, label, magnitude, number, years
 
 _BLUE = "#0072b2"
+_NOISE = 0.005  # Of the value of perfect information. A value below it is shown as 0.
 
 
 def bars_height(bars: int) -> float:
@@ -33,7 +34,7 @@ def costs(view: View, ax: Axes) -> list[Key]:
     ax.barh(rows, upfront / size, 0.6, color=_BLUE, lw=0)
     ax.barh(rows, (cost - upfront) / size, 0.6, upfront / size, color=_BLUE, alpha=PALE, lw=0)
     _end_labels(ax, cost / size, 3, [scenario.name for scenario in shown])
-    frame(ax, name, "", f"Over {years(view.years)}", grid="x")
+    _amount_frame(ax, name, "", f"Over {years(view.years)}")
     return [Key("cost now", _BLUE, fill=1), Key(f"expected {attrs['minimise']}", _BLUE, fill=PALE)]
 
 
@@ -45,9 +46,10 @@ def information(view: View, ax: Axes) -> list[Key]:
     order = np.argsort(-values, kind="stable")[: MOST_FACTORS - 1]
     size, name = _in_unit("Most that is worth paying", perfect, view.group("decision").attrs["unit"])
     widths = np.append(values[order], perfect) / size
+    widths[widths < _NOISE * widths[-1]] = 0
     ax.barh(range(len(widths)), widths, 0.6, color=[drawing.GREY] * len(order) + [INK], lw=0)
     _end_labels(ax, widths, 2, [*(names[k] for k in order), "all the inputs"])
-    frame(ax, name, "", "The value of knowing", grid="x")
+    _amount_frame(ax, name, "", "The value of knowing")
     return []
 
 
@@ -57,7 +59,14 @@ def _end_labels(ax: Axes, widths: np.ndarray, digits: int, names: list[str]) -> 
             number(width, digits), (width, row), (4, 0), textcoords="offset points", va="center", color=INK
         )
     ax.set_yticks(range(len(names)), [label(name, 18, 2) for name in names], **PLAIN)
-    ax.set(xlim=(0, 1.22 * widths.max() or 1), ylim=(len(names) - 0.5, -0.5))
+    ax.set(xlim=(0, 1.3 * widths.max() or 1), ylim=(len(names) - 0.5, -0.5))
+
+
+def _amount_frame(ax: Axes, x: str, y: str, title: str) -> None:
+    """With amounts along x, whose labels may be long."""
+    frame(ax, x, y, title, "both" if y else "x")
+    ax.locator_params(axis="x", nbins=4)
+    ax.xaxis.set_major_formatter(lambda x, _: as_given(x))
 
 
 def exceedance(view: View, ax: Axes, consequence: str) -> list[Key]:
@@ -71,7 +80,9 @@ def exceedance(view: View, ax: Axes, consequence: str) -> list[Key]:
         ax.plot(row / size, chances, color=colour, ls=line, lw=1.6, marker=marker, ms=4.5, mew=0)
     ax.set_xlim(np.array([-0.02, 1.04]) * totals.max() / size)
     drawing.log_axis(ax, "y", chances.min() / 1.3, chances.max() * 1.3)
-    frame(ax, name, "Chance of being passed (%)", f"{label(consequence, 24)} over {years(view.years)}")
+    _amount_frame(
+        ax, name, "Chance of being exceeded (%)", f"{label(consequence, 24)} over {years(view.years)}"
+    )
     return drawing.scenario_keys(view, lines=True, markers=True)
 
 

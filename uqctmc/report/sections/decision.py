@@ -31,7 +31,7 @@ def page(view: View) -> Iterator[Block]:
     if view.has("exceedance"):
         yield FigureSpec(
             "How bad it may be",
-            f"The chance that the life’s total passes each amount, from "
+            f"The chance that the life’s total exceeds each amount, from "
             f"{view.group('exceedance').attrs['lives']:,} simulated lives. It leaves out the cost now. "
             "Further left is better.",
             [partial(plots.exceedance, view, consequence=name) for name in names],
@@ -82,7 +82,7 @@ def design_map(view: View) -> Iterator[Block]:
 
 def terminal(view: View) -> Iterator[TextTable | str]:
     if owner.applies(view):
-        yield "\n".join(f"{finding.lead} {finding.rest}".strip() for finding in owner.findings(view))
+        yield "\n".join(" ".join(f"{lead} {rest}".split()) for lead, rest, _ in owner.findings(view))
         table = options.table(view)
         rows = [
             [heading, *(f"{text} {options.MARKS.get(mark, '')}".strip() for text, mark in cells)]
