@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import uqctmc
 from tests.chain.random_chains import BRACED, RARE, five_states, random_study
 from uqctmc.chain.dispatch import solve_process, tolerance
+from uqctmc.chain.gillespie.simulator import WeightedPaths
 from uqctmc.chain.gillespie.verdict import COMPARED, Comparison, compare
 from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.process import Process, Stage, TimedRepair
@@ -25,7 +26,9 @@ from uqctmc.chain.process import Process, Stage, TimedRepair
 def checked(process: Process, horizons, initial, paths: int, rng: np.random.Generator) -> Comparison:
     metrics = solve_process(process, horizons, initial, False)
     exact = np.array([metrics[name][:, 0] for name in COMPARED])
-    return compare(prepare(process, horizons, initial), exact, paths, rng, tolerance(process), 1)
+    return compare(
+        WeightedPaths(prepare(process, horizons, initial)), exact, paths, rng, tolerance(process), 1
+    )
 
 
 def coverage() -> None:

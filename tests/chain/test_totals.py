@@ -11,6 +11,7 @@ from tests.chain.true_laws import random_timeline, stage
 from uqctmc.chain.dispatch import expected_totals, solve_process, tolerance
 from uqctmc.chain.gillespie import lives
 from uqctmc.chain.gillespie.lives import simulated_totals
+from uqctmc.chain.gillespie.simulator import WeightedPaths
 from uqctmc.chain.gillespie.verdict import COMPARED, TOTALS, compare
 from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.process import Process, Rewards, TimedRepair
@@ -139,7 +140,7 @@ def test_correct_totals_are_borne_out_by_weighted_paths(kind, studies):
         rng = np.random.default_rng(seed)
         process, horizons, initial = random_rewarded_study(rng, kind)
         experiment, answers = prepare(process, horizons, initial), solved(process, horizons, initial)
-        found = compare(experiment, answers, 2000, rng, tolerance(process), 1)
+        found = compare(WeightedPaths(experiment), answers, 2000, rng, tolerance(process), 1)
         assert "disagrees" not in found.outcome
         outcomes += list(found.outcome[TOTALS].flat)
         z += list(found.z_score[TOTALS][found.outcome[TOTALS] == "agrees"])
@@ -153,7 +154,9 @@ def test_an_error_of_three_per_cent_is_found_in_the_total_that_has_it(scale, fac
     process, wrong = frame([scale]), np.array(factors) != 1
     answers = solved(process, HORIZONS, UNDAMAGED)
     answers[TOTALS] *= np.c_[list(factors)]
-    found = compare(prepare(process, HORIZONS, UNDAMAGED), answers, 50_000, np.random.default_rng(0), 0, 24)
+    found = compare(
+        WeightedPaths(prepare(process, HORIZONS, UNDAMAGED)), answers, 50_000, np.random.default_rng(0), 0, 24
+    )
     assert ((found.outcome[TOTALS] == "disagrees") == wrong[:, None]).all()
     assert (found.tally_of("disagrees"), found.tally_of("agrees")) == (2, 6)
 
@@ -163,7 +166,7 @@ def test_endless_rebuilding_gets_fewer_paths(rate, outcome):
     process = frame()
     process.rates[0, 2] = process.rewards.rebuild_rate[:] = rate
     experiment, answers = prepare(process, HORIZONS, UNDAMAGED), solved(process, HORIZONS, UNDAMAGED)
-    found = compare(experiment, answers, 4000, np.random.default_rng(0), 0, 1)
+    found = compare(WeightedPaths(experiment), answers, 4000, np.random.default_rng(0), 0, 1)
     assert (found.outcome[TOTALS][0] == outcome).all()
 
 
@@ -171,7 +174,7 @@ def test_a_total_with_no_route_must_be_zero():
     process, horizons = frame([0.0]), np.array([0, 50.0])
     experiment, answers = prepare(process, horizons, UNDAMAGED), solved(process, horizons, UNDAMAGED)
     answers[-1, -1] = 1e-30
-    found = compare(experiment, answers, 1000, np.random.default_rng(0), 0, 1)
+    found = compare(WeightedPaths(experiment), answers, 1000, np.random.default_rng(0), 0, 1)
     assert found.outcome[TOTALS].tolist() == [["impossible", "impossible"], ["impossible", "disagrees"]]
 
 

@@ -34,10 +34,7 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
         return None
     scenarios = models[::sites]
     medians = [model.central() for model in scenarios]
-    rates = [
-        replace(model, time_factors=None).process(medians[k // sites]).generator()[..., 0]
-        for k, model in enumerate(models)
-    ]
+    rates = [model.central_rates() for model in models]
     attrs = {
         "description": json.dumps(context.plan.description, ensure_ascii=False),
         "constant_rates": int(all(model.constant_rates for model in scenarios)),
@@ -50,18 +47,20 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
         "central_rate": cases.variable(rates, RATE.dims, label("Q at the median inputs", RATE.units))
     }
     coords = cases.coords | {name: context.draws.layout.coords[name] for name in RATE.dims}
-    hazards = [model.hazard for model in scenarios]
-    measures = {(hazard.imt, internal_unit(hazard.unit)) if hazard else None for hazard in hazards}
-    if len(measures) > 1:
+    measures = [model.measure for model in scenarios]
+    if len({(m.imt, internal_unit(m.unit), type(m)) if m else None for m in measures}) > 1:
         context.note("The hazard and fragility curves are not plotted, since the scenarios' measures differ.")
-    elif hazard := hazards[0]:
+    elif measure := measures[0]:
         draws = list(map(_draws, scenarios, medians))
         curves = [model.curves(values) for model, values in zip(scenarios, draws, strict=True)]
-        im, unit = _intensities(curves, hazard), internal_unit(hazard.unit)
-        coords["intensity"] = ("intensity", im, label(hazard.imt or "intensity", unit))
+        im, unit = _intensities(curves, scenarios[0].hazard), internal_unit(measure.unit)
+        coords["intensity"] = ("intensity", im, label(measure.imt or "intensity", unit))
         coords["bound"] = ("bound", ["low", "high"], label("end of a range"))
-        variables |= _hazards(cases, draws, im, unit) | _fragilities(cases, curves, im)
-        attrs |= {"band_draws": DRAWS, "extrapolate": int(any(h and h.extrapolate for h in hazards))}
+        attrs["band_draws"] = DRAWS
+        if hazards := [model.hazard for model in scenarios if model.hazard]:
+            variables |= _hazards(cases, draws, im, unit)
+            attrs["extrapolate"] = int(any(hazard.extrapolate for hazard in hazards))
+        variables |= _fragilities(cases, curves, im)
     return xr.Dataset(variables, coords, attrs)
 
 
@@ -90,13 +89,13 @@ def _band(values: Array) -> Array:
     return np.sort(values[:, 1:])[:, [rank, -1 - rank]].T
 
 
-def _levels(hazard: HazardModel) -> Array:
-    if hazard.table is None:
+def _levels(hazard: HazardModel | None) -> Array:
+    if hazard is None or hazard.table is None:
         return np.full(2, math.nan)
     return np.exp([hazard.table.log_im.min(), hazard.table.log_im.max()])
 
 
-def _intensities(curves: list[_Curves], hazard: HazardModel) -> Array:
+def _intensities(curves: list[_Curves], hazard: HazardModel | None) -> Array:
     """Levels that span the rise of every fragility, and reach into the hazard file's."""
     marks: list[float] = []
     for curve, factor, spread in (drawn for scenario in curves for drawn in scenario.values()):

@@ -9,11 +9,9 @@ import xarray as xr
 from uqctmc.analyses.base import Context
 from uqctmc.analyses.metrics import Metrics
 from uqctmc.arrays import Array
-from uqctmc.chain.dispatch import tolerance
-from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, WHOLE_PATHS, check_effort, whole_paths
+from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, WHOLE_PATHS, check_effort
 from uqctmc.chain.gillespie.simulation import PATH_VARIABLES, path_coordinates
 from uqctmc.chain.gillespie.verdict import COMPARED, INDICES, SHARES, Comparison, compare, not_simulated
-from uqctmc.chain.gillespie.weighting import Experiment, prepare
 from uqctmc.chain.metrics import HORIZON_ATTRS, STATE_ATTRS
 from uqctmc.config.schema import Count, Table
 from uqctmc.engine.plan import Plan
@@ -21,14 +19,12 @@ from uqctmc.errors import InputError
 from uqctmc.models.cases import Cases
 from uqctmc.models.consequences import TOTAL
 from uqctmc.models.structure import Structure
-from uqctmc.models.values import Values
 from uqctmc.outputs import Output, label
 
 _MOST_DRAWS = 100_000
 _FEWEST_PATHS, _MOST_PATHS = 4_000, 100_000  # For each draw, by default.
 _STEPS = 5e7  # What the default paths of all draws may take together: a second or two.
 _STEPS_TO_RESOLVE = 2e8  # What one draw may take when its default paths prove too few.
-_THINNING_COST = 4  # A step takes this much longer when rates change with time.
 
 _EACH = ("metric", "horizon", "realization")
 _VARIABLES = {
@@ -80,7 +76,7 @@ def check(plan: Plan, settings: Settings) -> None:
         raise InputError(
             f"it would simulate {draws:,} draws, and the limit is {_MOST_DRAWS:,}. Lower `realizations`."
         )
-    steps = [paths * _prepare(model, model.central())[0].steps for model in models[:: 1 + len(models) // 16]]
+    steps = [paths * model.simulator(model.central()).steps for model in models[:: 1 + len(models) // 16]]
     check_effort(max(steps), "Lower `paths`, or shorten the longest horizon.")
     check_effort(draws * float(np.mean(steps)), "Lower `paths` or `realizations`.", 10 * JUMP_LIMIT)
 
@@ -94,9 +90,9 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
     group = cases.stack([_table(findings[k : k + realizations]) for k in range(0, len(tasks), realizations)])
 
     typical = tasks[0]
-    experiment, _ = _prepare(typical.model, typical.model.space.values(typical.point))
+    simulator = typical.model.simulator(typical.model.space.values(typical.point))
     shown = min(WHOLE_PATHS, findings[0].comparison.paths)
-    trace = whole_paths(experiment, shown, np.random.default_rng([context.seed, 1]))
+    trace = simulator.whole_paths(shown, np.random.default_rng([context.seed, 1]))
     for (name, variable), values in zip(PATH_VARIABLES.items(), trace, strict=True):
         group[name] = (variable.dims, values, variable.attrs)
 
@@ -156,21 +152,17 @@ def _choose(context: Context, case: int, realizations: int) -> dict[int, str]:
     return dict(list(roles.items())[:realizations])
 
 
-def _prepare(model: Structure, values: Values) -> tuple[Experiment, float]:
-    process = model.process(values)
-    return prepare(process, np.sort(model.horizons), model.initial), tolerance(process)
-
-
 def _simulate(task: _Task) -> _Finding:
-    experiment, allowed = _prepare(task.model, task.model.space.values(task.point))
-    cost = experiment.steps * (1 if experiment.schedule is None else _THINNING_COST)
+    values = task.model.space.values(task.point)
+    simulator, allowed = task.model.simulator(values), task.model.tolerance(values)
+    cost = simulator.cost
     paths = task.paths or int(round(np.clip(_STEPS / task.draws / cost, _FEWEST_PATHS, _MOST_PATHS), -3))
     # Each draw has random numbers of its own, so the bits do not depend on the order of the tasks.
     rng = np.random.default_rng([task.seed, 2, task.case, task.sample_index])
     order = np.argsort(task.model.horizons)
     comparison = not_simulated(task.exact[:, order])
-    while paths * experiment.steps <= JUMP_LIMIT:
-        comparison = compare(experiment, comparison.exact, paths, rng, allowed, task.draws)
+    while paths * simulator.steps <= JUMP_LIMIT:
+        comparison = compare(simulator, comparison.exact, paths, rng, allowed, task.draws)
         # A disagreement always stands: only too few events earn another try.
         if (
             task.paths

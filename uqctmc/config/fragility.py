@@ -11,7 +11,7 @@ from uqctmc.config.reading import Reading
 from uqctmc.errors import InputError, located
 from uqctmc.formats.read import read_fragility
 from uqctmc.formats.units import check_comparable, internal_unit, lent_unit, to_internal
-from uqctmc.models.hazard import HazardModel
+from uqctmc.models.hazard import HazardModel, Measure
 from uqctmc.models.limits import FACTOR, POSITIVE, Limit
 from uqctmc.models.structure import FragilityTerm
 from uqctmc.models.values import Value
@@ -20,7 +20,7 @@ from uqctmc.seismic.damage import Pair, lenders
 
 
 def read_fragilities(
-    entries: Sequence[schema.Fragility], hazard: HazardModel, reading: Reading
+    entries: Sequence[schema.Fragility], hazard: Measure, reading: Reading
 ) -> dict[Pair, FragilityTerm]:
     terms: dict[Pair, FragilityTerm] = {}
     owners: dict[Pair, int] = {}
@@ -67,7 +67,7 @@ def read_fragilities(
 
 
 def _inline(
-    entry: schema.Fragility, table: str, hazard: HazardModel, reading: Reading
+    entry: schema.Fragility, table: str, hazard: Measure, reading: Reading
 ) -> dict[Pair, FragilityTerm]:
     i, j = reading.pair(entry)
     if j < i:
@@ -93,7 +93,7 @@ def _inline(
 
 
 def _from_file(
-    entry: schema.Fragility, table: str, hazard: HazardModel, reading: Reading
+    entry: schema.Fragility, table: str, hazard: Measure, reading: Reading
 ) -> dict[Pair, FragilityTerm]:
     read = read_fragility(
         reading.path(entry.file or ""),
@@ -106,8 +106,8 @@ def _from_file(
         columns=entry.columns,
         sheet=entry.sheet,
         failures=reading.failures,
-        unbounded=hazard.table is None or hazard.extrapolate,
-        trapezoid=hazard.trapezoid,
+        unbounded=isinstance(hazard, HazardModel) and (hazard.table is None or hazard.extrapolate),
+        trapezoid=isinstance(hazard, HazardModel) and hazard.trapezoid,
     )
     reading.record(table, read)
     reading.failure_meaning = read.failure_meaning or reading.failure_meaning

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.chain.dispatch import expected_totals
 from uqctmc.chain.generator import MAX_RATE
 from uqctmc.chain.process import Process, Rewards
 from uqctmc.errors import InputError
@@ -92,15 +91,14 @@ class Consequences:
         )
 
 
-def solve_consequences(process: Process, horizons: Array, initial: Array) -> dict[str, Array]:
-    """OUTPUTS, for a process with rewards."""
-    totals = expected_totals(process, horizons, initial)
+def consequence_outputs(totals: Array, process: Process, horizons: Array, initial: Array) -> dict[str, Array]:
+    """OUTPUTS, from the expected `totals` (horizon, reward, draw) of a process."""
     annual = np.empty_like(totals)
     for row, total, years in zip(annual, totals, horizons, strict=True):
         if years:
             row[...] = total / annuity(process.earnings.discount_rate, years)
         else:
-            row[...] = _first_rate(process, initial)
+            row[...] = np.where(total > 0, np.inf, _first_rate(process, initial))  # A shock may come at 0.
     return {TOTAL: totals, ANNUAL: annual}
 
 

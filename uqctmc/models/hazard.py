@@ -15,9 +15,15 @@ Curves = Mapping[Pair, DrawnFragility]
 
 
 @dataclass(frozen=True, eq=False)
-class HazardModel:
+class Measure:
+    """An intensity measure, as fragilities and observations need to know it."""
+
     imt: str | None
-    unit: str  # As the study or file gives it. Intensities here are in its internal unit.
+    unit: str  # As the study or file gives it. Intensities in a model are in its internal unit.
+
+
+@dataclass(frozen=True, eq=False)
+class HazardModel(Measure):
     factor: Value
     formula: tuple[Value, ...] = ()  # k0, k1 and k2, where there is no table.
     table: HazardTable | None = None

@@ -1,24 +1,33 @@
 """One structure at one site: inputs → rates → a Markov or semi-Markov chain → metrics."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.chain.dispatch import SPECTRAL, cautions, solve_process, undefined_reasons
+from uqctmc.chain.dispatch import (
+    SPECTRAL,
+    cautions,
+    expected_totals,
+    solve_process,
+    tolerance,
+    undefined_reasons,
+)
 from uqctmc.chain.generator import MAX_RATE
 from uqctmc.chain.gillespie.lives import simulated_totals
+from uqctmc.chain.gillespie.simulator import Simulator, WeightedPaths
+from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.metrics import METRICS, RATE, STATE_ATTRS
 from uqctmc.chain.process import Process, TimedRepair
 from uqctmc.chain.solver import REASONS
 from uqctmc.errors import InputError
 from uqctmc.models import diagnostics, hazard_diagnostics
 from uqctmc.models.base import CurveChoice, Diagnostic, Model
-from uqctmc.models.consequences import OUTPUTS, TOTAL, UNSETTLED, Consequences, solve_consequences
+from uqctmc.models.consequences import OUTPUTS, TOTAL, UNSETTLED, Consequences, consequence_outputs
 from uqctmc.models.function import RateFunction
-from uqctmc.models.hazard import HazardModel
+from uqctmc.models.hazard import HazardModel, Measure
 from uqctmc.models.limits import Use
 from uqctmc.models.timing import RepairTerm, TimeFactors
 from uqctmc.models.values import Value, Values, draw_count, repeat_draws
@@ -63,6 +72,11 @@ class Structure(Model):
         return len(self.states) - self.failures
 
     @property
+    def measure(self) -> Measure | None:
+        """That of the intensities which the fragilities take."""
+        return self.hazard
+
+    @property
     def coords(self) -> dict[str, Any]:
         attrs = {"state": STATE_ATTRS, "from_state": label("state left"), "to_state": label("state entered")}
         states = {dim: (dim, list(self.states), attrs[dim]) for dim in attrs}
@@ -74,7 +88,8 @@ class Structure(Model):
         if any(name in METRICS for name in names):
             found |= solve_process(process, self.horizons, self.initial, any(n in SPECTRAL for n in names))
         if process.rewards:
-            found |= solve_consequences(process, self.horizons, self.initial)
+            totals = expected_totals(process, self.horizons, self.initial)
+            found |= consequence_outputs(totals, process, self.horizons, self.initial)
         return found
 
     def upfront(self, values: Values) -> Array:
@@ -82,6 +97,18 @@ class Structure(Model):
 
     def lives(self, values: Values, paths: int, rng: np.random.Generator) -> Array:
         return simulated_totals(self.process(values), self.horizons.max(), self.initial, paths, rng)
+
+    def simulator(self, values: Values) -> Simulator:
+        """What simulates one draw, to check `evaluate` by."""
+        return WeightedPaths(prepare(self.process(values), np.sort(self.horizons), self.initial))
+
+    def tolerance(self, values: Values) -> float:
+        """The relative error in F, R₀ and the totals that `evaluate` allows itself."""
+        return tolerance(self.process(values))
+
+    def central_rates(self) -> Array:
+        """Q (n, n) at the median inputs, with no time factors. It is NaN for a chain that has no rates."""
+        return replace(self, time_factors=None).process(self.central()).generator()[..., 0]
 
     def diagnose(self, values: Values) -> Iterator[Diagnostic]:
         rates = self.process(values).rates  # It refuses those that are out of range.
@@ -92,9 +119,9 @@ class Structure(Model):
             yield from diagnostics.unrepeatable(rates[..., -1], alone[..., 0])
         yield from diagnostics.missing_transitions(pairs, self.states, self.standing)
         yield from diagnostics.per_cents(self.uses, values)
-        if hazard := self.hazard:
-            curves = self.curves(values)
+        if curves := self.curves(values):
             yield from diagnostics.odd_fragilities(curves, self.states, self.standing)
+        if hazard := self.hazard:
             yield from hazard_diagnostics.likely_slips(hazard, curves, values)
             yield from hazard_diagnostics.mean_curve(hazard, self.curves(self.central()), self.states)
             values, curves, weights = self._over_the_life(values)
@@ -110,6 +137,9 @@ class Structure(Model):
             yield from map(
                 Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"], self.horizons)
             )
+        yield from self._not_finite(reasons, outputs)
+
+    def _not_finite(self, reasons: Mapping[str, str], outputs: Mapping[str, Array]) -> Iterator[Diagnostic]:
         for name, why in reasons.items():
             if not np.isfinite(outputs[name]).all():
                 later = outputs[name][self.horizons > 0] if "horizon" in self.outputs[name].dims else np.nan

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 from tests.chain.random_chains import random_study
 from uqctmc.chain.dispatch import solve_process, tolerance
 from uqctmc.chain.gillespie.estimates import estimate, tally
+from uqctmc.chain.gillespie.simulator import WeightedPaths
 from uqctmc.chain.gillespie.verdict import COMPARED, compare
 from uqctmc.chain.gillespie.weighting import prepare
 from uqctmc.chain.process import Process, Stage, TimedRepair
@@ -26,7 +27,14 @@ def solved(process, horizons=FIFTY, initial=UNDAMAGED):
 
 
 def compared(process, exact, paths, allowed=0.0, seed=0):
-    return compare(prepare(process, FIFTY, UNDAMAGED), exact, paths, np.random.default_rng(seed), allowed, 1)
+    return compare(
+        WeightedPaths(prepare(process, FIFTY, UNDAMAGED)),
+        exact,
+        paths,
+        np.random.default_rng(seed),
+        allowed,
+        1,
+    )
 
 
 def with_indices(shares):
@@ -77,7 +85,9 @@ def test_a_correct_solver_is_borne_out_on_random_chains(kind, studies):
         rng = np.random.default_rng(seed)
         process, horizons, initial = random_study(rng, kind)
         exact = solved(process, horizons, initial)
-        found = compare(prepare(process, horizons, initial), exact, 4000, rng, tolerance(process), 1)
+        found = compare(
+            WeightedPaths(prepare(process, horizons, initial)), exact, 4000, rng, tolerance(process), 1
+        )
         outcomes += list(found.outcome.flat)
         z += list(found.z_score[:2][(found.outcome[:2] == "agrees") & (exact[:2] < 0.9)])
     assert "disagrees" not in outcomes
@@ -141,7 +151,7 @@ def test_a_route_through_an_unseen_early_repair_raises_no_false_alarm():
     process = Process(rates, (TimedRepair(1, 0, (Stage(np.array([1.0]), np.array([0.56])),)),))
     horizons, initial = np.array([0.1]), np.eye(4)[1]
     experiment, exact = prepare(process, horizons, initial), solved(process, horizons, initial)
-    found = compare(experiment, exact, 4000, np.random.default_rng(0), 0.01, 1)
+    found = compare(WeightedPaths(experiment), exact, 4000, np.random.default_rng(0), 0.01, 1)
     assert found.accepted_high[0] < exact[0]
     assert found.outcome[0] == "unresolved"
 
@@ -155,7 +165,7 @@ def test_rare_survivors_in_a_perilous_starting_state_raise_no_false_alarm(rates,
     case = Process(rates), np.array([horizon]), np.array(initial)
     experiment, exact = prepare(*case), solved(*case)
     for seed in range(20):
-        found = compare(experiment, exact, 4000, np.random.default_rng(seed), 0, 1)
+        found = compare(WeightedPaths(experiment), exact, 4000, np.random.default_rng(seed), 0, 1)
         assert "disagrees" not in found.outcome
         assert abs(found.z_score[1]) < 4
 
@@ -163,5 +173,6 @@ def test_rare_survivors_in_a_perilous_starting_state_raise_no_false_alarm(rates,
 def test_a_rare_damaged_start_is_resolved():
     case = Process(three(0.5, 1e-12, 1e-12, 1e-3)), np.array([0.1, 1]), np.array([1 - 1e-8, 1e-8, 0])
     assert (
-        compare(prepare(*case), solved(*case), 4000, np.random.default_rng(0), 0, 1).outcome == "agrees"
+        compare(WeightedPaths(prepare(*case)), solved(*case), 4000, np.random.default_rng(0), 0, 1).outcome
+        == "agrees"
     ).all()

@@ -48,7 +48,7 @@ def _live(
     damage = np.zeros((n, n))
     for draw in range(totals.shape[1]):
         for path in range(totals.shape[2]):
-            state, time = _choose(initial, rng), 0.0
+            state, time = choose_state(initial, rng), 0.0
             while time < horizon:
                 entered, (repaired, target) = time, _next_repair(laws, schedule, draw, state, time, rng)
                 stop = min(repaired, horizon)
@@ -67,7 +67,7 @@ def _live(
                             target = j if 0 <= place < damage[state, j] else target
                             place -= damage[state, j]
                 for k in range(len(totals)):
-                    totals[k, draw, path] += _earned(laws, k, draw, state, target, entered, time)
+                    totals[k, draw, path] += earned(laws, k, draw, state, target, entered, time)
                 state = target
     return True
 
@@ -91,7 +91,7 @@ def _next_repair(
 
 
 @subroutine
-def _earned(laws: Laws, k: int, draw: int, state: int, target: int, start: float, end: float) -> float:
+def earned(laws: Laws, k: int, draw: int, state: int, target: int, start: float, end: float) -> float:
     """Reward k of a stay in `state`, and of the jump to `target` that ends it."""
     r, years = laws.discount_rate[k, draw], end - start
     jump = laws.on_jump[k, target, draw] - laws.on_jump[k, state, draw] if target > state else 0.0
@@ -102,7 +102,7 @@ def _earned(laws: Laws, k: int, draw: int, state: int, target: int, start: float
 
 
 @subroutine
-def _choose(probabilities: Array, rng: np.random.Generator) -> int:
+def choose_state(probabilities: Array, rng: np.random.Generator) -> int:
     place, chosen = rng.random(), 0
     for state in range(len(probabilities)):
         if place >= 0 and probabilities[state] > 0:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from uqctmc.arrays import Array
-from uqctmc.chain.gillespie.estimates import JUMP_LIMIT, Share, estimate, estimate_totals, group_count, tally
-from uqctmc.chain.gillespie.weighting import Experiment
+from uqctmc.chain.gillespie.estimates import JUMP_LIMIT
+from uqctmc.chain.gillespie.simulator import Simulator
 
 COMPARED = ("failure_probability", "damaged_fraction", "beta", "rho")
 # The rows of a comparison: F and R₀, the indices that restate them, and the total of each reward.
@@ -60,18 +60,18 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    experiment: Experiment, exact: Array, paths: int, rng: np.random.Generator, tolerance: float, draws: int
+    simulator: Simulator, exact: Array, paths: int, rng: np.random.Generator, tolerance: float, draws: int
 ) -> Comparison:
     """Simulate one of `draws` draws, which share the chance of a false alarm equally (Bonferroni).
 
     `exact` has the rows of a Comparison. `tolerance` is the relative error in F, R₀ and the totals that the
     solver is allowed.
     """
-    _, _, failure, damaged = estimate(experiment, tally(experiment, paths, rng))
-    shares, totals = (failure, damaged), estimate_totals(experiment, paths, rng)
+    failure, damaged, totals, groups, doubtful = simulator.simulate(paths, rng)
+    shares = failure, damaged
     # β and ρ restate F and R₀, so they make no comparisons of their own. Each comparison has two tails.
     tail = _FALSE_ALARMS / (2 * draws * (exact.size - exact[INDICES].size))
-    z = -float(stdtrit(max(group_count(experiment, paths) - 1, 1), tail))
+    z = -float(stdtrit(max(groups - 1, 1), tail))
     lows, highs = zip(*(share.limits(z, tolerance) for share in shares), strict=True)
     least, most = totals.limits(z, tolerance)
     low = np.array([*(s.value * (1 - _ROUNDING) for s in lows), *(s.normal_index for s in highs), *least])
@@ -81,7 +81,7 @@ def compare(
     noise = np.array([*[share.relative_error for share in shares] * 2, *totals.relative_error])
     certain = np.array([*[share.certain for share in shares] * 2, *totals.certain])
     outside = (exact < low) | (exact > high)
-    excused = outside & _may_miss_a_route(experiment, failure)
+    excused = outside & doubtful
     noise[excused] = 1
     resolved = noise <= RESOLUTION
     outcome = np.select(
@@ -102,7 +102,7 @@ def compare(
         outcome,
         paths,
         z,
-        _paths_needed(experiment, paths, noise[outcome == "unresolved"]),
+        _paths_needed(simulator, paths, noise[outcome == "unresolved"]),
     )
 
 
@@ -114,23 +114,12 @@ def not_simulated(exact: Array) -> Comparison:
     )
 
 
-def _may_miss_a_route(experiment: Experiment, failure: Share) -> NDArray[np.bool_]:
-    """The horizons at which an uncommonly early repair may matter, though no path has met one.
-
-    Timed repairs are not weighted. The forecast makes them exponential, and so often early. Where that
-    doubles collapse or survival, a disagreement may be the fault of the paths.
-    """
-    forecast = experiment.reached[:, experiment.laws.standing :].sum(axis=1)
-    shortfall = (2 * failure.value < forecast) | (2 * failure.complement < experiment.survival)
-    return shortfall & (experiment.laws.repair_target >= 0).any()
-
-
-def _paths_needed(experiment: Experiment, paths: int, noise: Array) -> float:
+def _paths_needed(simulator: Simulator, paths: int, noise: Array) -> float:
     """Twice what the errors seen ask for, since they are uncertain too, and rounded up to one digit."""
     if not noise.size:
         return 0
     needed = max(2 * paths * (noise.max() / RESOLUTION) ** 2, 10_000)
-    if needed * experiment.steps > JUMP_LIMIT or not experiment.follows_survivors:
+    if needed * simulator.steps > JUMP_LIMIT or not simulator.follows_survivors:
         return np.inf
     unit = 10 ** int(math.log10(needed))
     return math.ceil(needed / unit) * unit
