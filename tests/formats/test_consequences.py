@@ -67,6 +67,7 @@ def test_other_rows_and_amounts(write):
         (SIMCENTER, {"id": "A", "per_cent": True}, "not in per cent"),
         (SIMCENTER, {"id": "B"}, "no class with the `id` 'B'"),
         (OPENQUAKE, {"name": "losses"}, r"as in \[consequences.losses_structural\]"),
+        (OPENQUAKE + "B,losses,contents,0,0,0,1\n", {"id": "B", "name": "structural"}, "'B' has no row for"),
         ("DS1,DS2,DS4\n0.1,0.2,1\n", {}, "no number for the state 'extensive'"),
         ("DS1,DS2,DS3,DS4\n-0.1,0.2,0.5,1\n", {}, "is -0.1. Give 0 or more"),
         ("state,loss\nDS1,0.1\nDS1,0.2\nDS2,0.3\nDS3,0.4\nDS4,1\n", {}, "second number for 'DS1'"),

@@ -115,7 +115,7 @@ def _openquake(sheet: Sheet, request: SetRequest, name: str) -> _Amounts | None:
     kinds += [peril] if (peril := table.column("peril")) is not None else []
     columns = [k for k in range(len(table.header)) if k not in (classes, *kinds) and table.is_numeric(k)]
     id, rows = choose_class(((row.cells[classes], row) for row in table.rows), request.id)
-    row, names = _row_named(name, id, rows, kinds), [table.header[k] for k in columns]
+    row, names = _row_named(name, id, rows, kinds, table.rows), [table.header[k] for k in columns]
     by_position(names, request.states)
     numbers = dict(zip(names, range(1, len(request.states)), strict=False))
     if all(is_state(heading, request.states) for heading in names):
@@ -131,12 +131,18 @@ def _openquake(sheet: Sheet, request: SetRequest, name: str) -> _Amounts | None:
     )
 
 
-def _row_named(name: str, id: str, rows: list[Row], kinds: list[int]) -> Row:
-    """A class's only row, or the one whose consequence, loss type or peril are the words of `name`."""
+def _row_named(name: str, id: str, rows: list[Row], kinds: list[int], all_rows: Sequence[Row]) -> Row:
+    """The row whose consequence, loss type or peril are the words of `name`; or else a class's only row."""
     rows = list({tuple(row.cells): row for row in rows}.values())
     words = {row.line: [key(row.cells[k]) for k in kinds] for row in rows}
     spans = [slice(i, j) for j in range(len(kinds) + 1) for i in range(j)]
-    named = [row for row in rows if key(name) in ("_".join(words[row.line][span]) for span in spans)]
+
+    def is_named(row: Row) -> bool:
+        return key(name) in ("_".join(key(row.cells[k]) for k in kinds[span]) for span in spans)
+
+    named = list(filter(is_named, rows))
+    if not named and any(map(is_named, all_rows)):
+        raise InputError(f"{id!r} has no row for {name!r}, though other classes have. Add one.")
     if len(rows) == 1 or len(named) == 1:
         return (named or rows)[0]
     choices = list(dict.fromkeys("_".join(each) for each in words.values()))

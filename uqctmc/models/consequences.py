@@ -82,7 +82,7 @@ class Consequences:
         return amounts
 
     def _fall(self, name: str, i: int, j: int, amounts: Array) -> str:
-        names = [name for k in (i, j) for name in self.terms[name].on_damage[k].names]
+        names = [used for k in (i, j) for used in self.terms[name].on_damage[k].names]
         return (
             f"[consequences.{name}] `on_damage` falls from {amounts[i]:g} in {self.states[i]!r} to "
             f"{amounts[j]:g} in {self.states[j]!r}{' in some draws' * bool(names)}. Give each state's whole "
