@@ -5,6 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --editable
 .PHONY: demo test benchmarks results
 
 demo: .venv/installed
+	$(BIN)/uqctmc run studies/retrofit/retrofit.toml
 	$(BIN)/uqctmc run studies/laquila/three-state.toml
 	$(BIN)/uqctmc run studies/laquila/five-state.toml
 
@@ -16,7 +17,7 @@ test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 benchmarks: .venv/installed-benchmark
-	for name in solver study simulation sensitivity aftershocks function large startup; do \
+	for name in solver study simulation sensitivity aftershocks function consequences large startup; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

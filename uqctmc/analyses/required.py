@@ -68,6 +68,8 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
         key: cases.variable([[getattr(a, key) for a in answers] for answers in by_case], ("target",), attrs)
         for key, attrs in long_names.items()
     }
+    given = [model.space.medians()[name] for model in cases.models]
+    variables["given"] = cases.variable(given, (), label(f"median of {name} in the study", "as in the study"))
     attrs = {"input": name, "input_label": cases.models[0].space.labels.get(name, name)}
     coords = cases.coords | {"target": ("target", list(targets), label("target"))}
     return xr.Dataset(variables, coords, attrs | {"horizon": float(cases.horizons.max())})

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from uqctmc.arrays import Array
 from uqctmc.models.consequences import ANNUAL, TOTAL
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, MOST_SCENARIOS, Scenario, View
-from uqctmc.report.wording import decimals, magnitude, number, percent, years
+from uqctmc.report.wording import as_given, decimals, magnitude, number, percent, years
 
 RARE = 0.01  # The probability of a bad life, which the table shows.
 MEASURES = {
@@ -75,15 +75,17 @@ def risk(view: View, metric: str, scenario: Scenario | None) -> str:
     def plain(each: Scenario) -> float:
         return view.mean_share(metric, each) if metric in INDICES else float(view.predictive(metric, each))
 
+    def text(value: float, digits: int) -> str:
+        if metric not in INDICES:
+            return f"1 in {number(1 / value, digits)}" if 1e-12 < value < 0.1 else number(value, digits)
+        return percent(value) if digits == 2 else f"{number(100 * value, digits)}%"
+
     digits = 2
     if limit is not None:  # As many as tell each value from the limit.
         values = [x for x in map(plain, view.all_scenarios) if x != limit]
-        while digits < 8 and any(f"{x:.{digits - 1}e}" == f"{limit:.{digits - 1}e}" for x in values):
+        while digits < 8 and any(text(x, digits) == text(limit, digits) for x in values):
             digits += 1
-    value = plain(scenario) if scenario else limit or 0.0
-    if metric not in INDICES:
-        return number(value, digits)
-    return percent(value) if digits == 2 else f"{number(100 * value, digits)}%"
+    return text(plain(scenario) if scenario else limit or 0.0, digits)
 
 
 def required(view: View, metric: str, scenario: Scenario, **at: int) -> str:
@@ -96,6 +98,16 @@ def required(view: View, metric: str, scenario: Scenario, **at: int) -> str:
     step = 10.0 ** (np.floor(np.log10(abs(value))) - 2)
     rounded = step * (np.ceil(value / step - 1e-4) if above else np.floor(value / step + 1e-4))
     return f"at {'least' if above else 'most'} {number(rounded, 3)}"
+
+
+def required_alike(view: View, metric: str) -> bool:
+    """Whether all the options need one value, as they do where they differ only in that input."""
+    return len({required(view, metric, scenario) for scenario in view.all_scenarios}) == 1
+
+
+def given(view: View, scenario: Scenario) -> str:
+    """What the study has for the input that `[required]` solves for."""
+    return as_given(float(f"{view.read('required/given', scenario):.4g}"))
 
 
 def table(view: View) -> OptionTable:
@@ -162,14 +174,17 @@ def _consequence_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow
 
 
 def _target_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow]:
+    solved = view.group("required").attrs["input_label"] if view.has("required") else ""
+    if solved:
+        yield OptionRow(f"The {solved} as it stands", [Cell(given(view, option)) for option in options])
     for metric, measure in MEASURES.items():
         if metric in view.targets:
             marks = ["met" if view.meets(metric, view.predictive(metric, s)) else "missed" for s in options]
             cells = [Cell(risk(view, metric, s), mark) for s, mark in zip(options, marks, strict=True)]
             yield OptionRow(f"{measure.capitalize()} (target: at most {risk(view, metric, None)})", cells)
-            if view.has("required"):
+            if solved and not required_alike(view, metric):
                 cells = [Cell(required(view, metric, option) or "none found") for option in options]
-                yield OptionRow(f"… to meet it, {view.group('required').attrs['input_label']} must be", cells)
+                yield OptionRow(f"… to meet it, {solved} must be", cells)
         elif metric == "beta":
             yield OptionRow(measure.capitalize(), [Cell(risk(view, metric, option)) for option in options])
     if view.targets and view.draws > 1:

@@ -9,7 +9,7 @@ from uqctmc.models.consequences import TOTAL
 from uqctmc.report import options
 from uqctmc.report.options import MEASURES, by_cost, decided, meets_all, risk
 from uqctmc.report.view import Scenario, View
-from uqctmc.report.wording import amount, count, listing, percent, years
+from uqctmc.report.wording import amount, count, listing, number, percent, years
 
 _NEGLIGIBLE = 1e-3  # Of the least life-cycle cost: information that is worth less is not worth naming.
 _MOST_NAMED = 4
@@ -120,7 +120,7 @@ def _targets(view: View) -> Finding:
 
     def standing(scenario: Scenario) -> str:
         subject = f"“{scenario.name}”" if scenario.name else "It"
-        sure = f", and a {percent(view.chance('both', scenario))} chance of really meeting {targets}"
+        sure = f". Its chance of really meeting {targets} is {percent(view.chance('both', scenario))}"
         passes = scenario in passing
         return f" {subject} has {_standing(view, scenario, not passes)}{sure * (passes and view.draws > 1)}."
 
@@ -151,20 +151,26 @@ def _targets(view: View) -> Finding:
 
 def _required(view: View) -> Finding:
     """Where the options differ, for the cheapest of them, or else the first."""
-    name, parts, alike = view.group("required").attrs["input_label"], [], True
+    name, leads, rest = view.group("required").attrs["input_label"], [], []
     first = (by_cost(view) if view.has("decision") else view.all_scenarios)[0]
+    alike = all(options.required_alike(view, metric) for metric in view.targets)
     for metric in view.targets:
-        value = options.required(view, metric, first)
-        same = all(options.required(view, metric, scenario) == value for scenario in view.all_scenarios)
-        aim = "the target" + f" for the {MEASURES[metric]}" * (len(view.targets) > 1)
-        aim += f" with “{first.name}”" * (not same)
-        parts.append(
+        value, which = options.required(view, metric, first), f" for the {MEASURES[metric]}"
+        which *= len(view.targets) > 1
+        aim = f"the target{which}" + f" with “{first.name}”" * (not alike)
+        leads.append(
             f"To meet {aim}, {name} must be {value}."
             if value
             else f"No {name} just meets {aim}: see the warnings."
         )
-        alike &= same
-    return Finding(" ".join(parts), "The table has the other options." * (not alike))
+        found = view.read("required/value", first, target=metric, site=None)
+        if view.sites and np.isfinite(found).any():
+            low, high = (number(pick(found), 3) for pick in (np.nanmin, np.nanmax))
+            rest.append(f"Over the sites, the value needed{which} runs from {low} to {high}.")
+    now = f"As it stands, it is {options.given(view, first)}" + f" in “{first.name}”" * (
+        alike and len(view.all_scenarios) > 1
+    )
+    return Finding(" ".join(leads), " ".join([f"{now}.", *rest]))
 
 
 def _to_investigate(view: View) -> Finding:

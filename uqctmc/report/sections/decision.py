@@ -60,10 +60,14 @@ def design_map(view: View) -> Iterator[Block]:
     if not view.sites:
         return
     name = view.group("required").attrs["input_label"]
+    first, *others = view.read_each("required/value", site=None)
+    alike = all(np.allclose(other, first, rtol=1e-4, atol=0, equal_nan=True) for other in others)
+    scenarios = view.scenarios[:1] if alike else view.scenarios
     yield FigureSpec(
         f"The {name} that each site requires",
-        f"The value that just meets each target at {years(view.years)}. Darker is more demanding.",
-        [partial(required_map, view, scenario=s, metric=m) for s in view.scenarios for m in view.targets],
+        f"The value that just meets each target at {years(view.years)}. Darker is more demanding."
+        + " It is the same for each scenario." * (alike and bool(others)),
+        [partial(required_map, view, scenario=s, metric=m) for s in scenarios for m in view.targets],
         3.3,
     )
     order = np.argsort(view.all_sites("beta"), kind="stable")[:, :_MOST_SITES]
@@ -75,7 +79,7 @@ def design_map(view: View) -> Iterator[Block]:
             [view.sites[k], *(options.required(view, m, s, site=k) or "none found" for m in view.targets)]
             for k in order[s.position]
         ]
-        for s in view.scenarios
+        for s in scenarios
     }
     yield TextTable(caption, ["Site", *(f"For the {options.MEASURES[m]}" for m in view.targets)], rows)
 

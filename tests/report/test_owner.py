@@ -1,0 +1,98 @@
+"""The sentences and the table with which a report opens for an owner."""
+
+import html
+import re
+
+import pytest
+
+import uqctmc
+from tests.report.studies import LAQUILA, region
+from tests.retrofit import frame, priced
+from uqctmc.report import options, owner
+from uqctmc.report.sections import decision
+from uqctmc.report.view import View
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+OPTIONS = {
+    "as_built": {},
+    "braces": {"strength": 1.6, "works": 6e5},
+    "<walls>": {"strength": 3.5, "works": 3e6},
+}
+
+
+def opening(study):
+    view = View(uqctmc.run(study, jobs=1))
+    text = " ".join(f"{lead} {rest}" for lead, rest, _ in owner.findings(view)).replace("\N{NBSP}", " ")
+    return text, {row.heading: [cell.text for cell in row.cells] for row in options.table(view).rows}
+
+
+def retrofit(**keys):
+    return frame(scenarios=OPTIONS, decision={"minimise": "loss"}, **keys)
+
+
+def test_costs_that_are_known_in_closed_form():
+    inputs = {"x": {"dist": "uniform", "low": 0, "high": 4000, "label": "ground"}}
+    text, rows = opening(priced({"keep": 5000, "mend": "x", "renew": 3000}, inputs))
+    assert text.startswith("“mend” is the cheapest option over 50 years.")
+    assert "2,000 EUR. That is 1,000 EUR less than “renew”, and 3,000 EUR less than “keep”." in text
+    assert "really is the cheapest is 75%" in text
+    assert re.search("Investigate “ground” first. Knowing it before choosing is worth up to 1[23]0 EUR", text)
+    assert rows["Chance of being the cheapest"] == ["0%", "75%", "25%"]
+
+
+@pytest.mark.parametrize(
+    ("targets", "words"),
+    [
+        ({"beta": 0.5}, "Every option meets the target. The target is a chance of collapse of at most 31%."),
+        ({"beta": 1.2}, "“braces” and “<walls>” meet the target."),
+        ({"collapse_rate": 2e-4}, "misses a target. The cheapest that meets the target is “<walls>”"),
+        ({"collapse_rate": 2e-4}, "yearly rate of collapse of at most 1 in 5,000."),
+        ({"beta": 5, "rho": 1}, "The cheapest option misses a target, and so do all the others."),
+    ],
+)
+def test_what_is_said_of_the_targets_needs_no_index(targets, words):
+    text, rows = opening(retrofit(targets=targets))
+    assert words in text
+    assert not re.search("β|ρ|index", text + "".join(rows))
+
+
+def test_a_required_value_is_rounded_so_that_it_meets_the_target():
+    study = frame(targets={"beta": 2.3}, required={"input": "strength"})
+    shown = float(re.search(r"must be at least (\S+)\. As it stands, it is 1\.", opening(study)[0])[1])
+    exact = uqctmc.run(study)["required"].value.item()
+    assert exact <= shown < exact + 0.01
+
+
+def test_of_ten_options_the_table_keeps_the_baseline_and_the_cheapest():
+    view = View(uqctmc.run(priced({f"plan {k}": 20 - k for k in range(10)}, {})))
+    assert options.table(view).options == [f"plan {k}" for k in (0, *range(3, 10))]
+
+
+def test_the_page_opens_with_the_decision_and_keeps_names_as_text(tmp_path, monkeypatch):
+    monkeypatch.setattr("uqctmc.report.plots.svg._draw", lambda spec: spec.title)
+    study = retrofit(targets={"beta": 2.3}, validation={"realizations": 1, "paths": 4000})
+    uqctmc.write_report(uqctmc.run(study), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<walls>" not in page
+    order = ["is the cheapest option", "side by side", "β =", "What each option costs", "How bad it may be"]
+    places = [html.unescape(page).index(words) for words in order]
+    assert places == sorted(places)
+
+
+def test_the_range_of_a_design_map_is_given():
+    keys = {"inputs": {"capacity": 1}, "targets": {"rho": None}, "required": {"input": "capacity"}}
+    result = uqctmc.run(region(4, **keys), jobs=1)
+    found = result["required"].value.values[0]
+    [said] = [rest for lead, rest, _ in owner.findings(View(result)) if "must be" in lead]
+    low, high = map(float, re.search(r"runs from (\S+) to (\S+)\.$", said).groups())
+    assert (low, high) == pytest.approx((found.min(), found.max()), rel=5e-3)
+
+
+def test_the_retrofit_study_needs_no_warning_and_the_terminal_says_what_the_page_does():
+    study = uqctmc.load_study(LAQUILA.parent / "retrofit" / "retrofit.toml")
+    result = uqctmc.run(study.replace(sampling={"n": 1024}, validation=None, sensitivity=None))
+    assert result.attrs["warnings"] == ""
+    sentences, table = decision.terminal(View(result))
+    assert sentences.startswith("“braces” is the cheapest option over 50 years.")
+    assert "The cheapest that meets the target is “full_upgrade”" in sentences
+    assert table.headings == ["", "as_built", "braces", "full_upgrade"]
