@@ -11,13 +11,22 @@ class InputError(ValueError):
     """Bad input. The message names the place, what is wrong, and the remedy."""
 
 
+class Unchosen(InputError):
+    """A file offers several things, such as classes, and the study names none of them."""
+
+    def __init__(self, message: str, options: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.options = list(options)
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` (a file, a line, a key) in front of any InputError raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from error.__cause__
+        error.args = (f"{place}: {error}",)
+        raise
 
 
 def as_path(path: object) -> Path:

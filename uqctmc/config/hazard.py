@@ -1,14 +1,15 @@
 """The `[hazard]` table, as the hazard at each of the study's sites."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from uqctmc.config.reading import Reading
 from uqctmc.config.schema import Hazard
-from uqctmc.errors import InputError, located
-from uqctmc.formats.read import read_hazard
+from uqctmc.errors import InputError, Unchosen, located
+from uqctmc.formats.read import HazardFile, read_hazard
+from uqctmc.formats.sites import SiteChoice
 from uqctmc.formats.units import default_unit, internal_unit, measure_name, settle_unit
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.limits import ANY, NOT_NEGATIVE, POSITIVE, Limit
@@ -16,22 +17,34 @@ from uqctmc.models.values import Value
 from uqctmc.seismic.curves import SiteHazard
 from uqctmc.seismic.hazard import HazardTable
 
-_TABLE = "[hazard]"
+TABLE = "[hazard]"
 
 
 def read_hazards(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> list[HazardModel]:
-    reading.use(_TABLE, "factor", spec.factor, NOT_NEGATIVE)
-    with located(_TABLE):
-        return _from_formula(spec, reading) if spec.file is None else _from_files(spec, inputs, reading)
+    with located(TABLE):
+        if spec.file is None:
+            return _from_formula(spec, reading)
+        return from_files(spec, read_files(spec, reading, spec.site), inputs, reading)
+
+
+def has_several_measures(spec: Hazard, reading: Reading) -> bool:
+    """Whether the files have several intensity measures, and the study names none."""
+    try:
+        if spec.file and not spec.imt:
+            read_files(spec, reading.blank(), lambda *_: [0])
+    except InputError as error:  # Any other fault is met again, at the sites that matter.
+        return isinstance(error, Unchosen)
+    return False
 
 
 def _from_formula(spec: Hazard, reading: Reading) -> list[HazardModel]:
-    reading.use(_TABLE, "k0", spec.k0, POSITIVE)
-    reading.use(_TABLE, "k1", spec.k1, POSITIVE if spec.k2.coefficient == 0 else ANY)
-    reading.use(_TABLE, "k2", spec.k2, NOT_NEGATIVE)
+    reading.use(TABLE, "factor", spec.factor, NOT_NEGATIVE)
+    reading.use(TABLE, "k0", spec.k0, POSITIVE)
+    reading.use(TABLE, "k1", spec.k1, POSITIVE if spec.k2.coefficient == 0 else ANY)
+    reading.use(TABLE, "k2", spec.k2, NOT_NEGATIVE)
     imt = measure_name(spec.imt) if spec.imt else None
     unit = settle_unit(None, spec.unit, default_unit(imt), imt)
-    reading.understood[_TABLE] = {
+    reading.understood[TABLE] = {
         "format": f"rate = k0 exp(−k1 ln im − k2 ln² im); k0 = {spec.k0}, k1 = {spec.k1}, k2 = {spec.k2}",
         "measure": imt or "not stated",
         "unit": unit,
@@ -39,7 +52,7 @@ def _from_formula(spec: Hazard, reading: Reading) -> list[HazardModel]:
     return [HazardModel(imt, unit, spec.factor, (spec.k0, spec.k1, spec.k2))]
 
 
-def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> list[HazardModel]:
+def read_files(spec: Hazard, reading: Reading, site: SiteChoice) -> HazardFile:
     if spec.percentile and spec.curve:
         raise InputError("`percentile` and `curve` both choose the curve. Keep one.")
     if spec.extrapolate and spec.integration == "trapezoid":
@@ -47,7 +60,7 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
     read = read_hazard(
         reading.paths([spec.file] if isinstance(spec.file, str) else spec.file or []),
         imt=spec.imt,
-        site=spec.site,
+        site=site,
         quantity=spec.quantity,
         investigation_time=spec.investigation_time,
         columns=spec.columns,
@@ -56,9 +69,17 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
         weights=reading.path(spec.weights) if isinstance(spec.weights, str) else spec.weights,
         mean_only=spec.curve == "mean",
     )
-    reading.record(_TABLE, read)
+    reading.record(TABLE, read)
     reading.unit_in_note = read.unit_in_note
-    rows = reading.understood[_TABLE]
+    return read
+
+
+def from_files(
+    spec: Hazard, read: HazardFile, inputs: Mapping[str, Any], reading: Reading, ranked: Sequence[int] = ()
+) -> list[HazardModel]:
+    """`ranked` puts the branches in one order at all sites."""
+    reading.use(TABLE, "factor", spec.factor, NOT_NEGATIVE)
+    rows = reading.understood[TABLE]
     trapezoid = spec.integration == "trapezoid"
     common = HazardModel(read.imt, read.unit, spec.factor, extrapolate=spec.extrapolate, trapezoid=trapezoid)
     models, site = [], next(site for site in read.sites if _has_hazard(site))
@@ -68,7 +89,7 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
             curves, factor = (other, spec.factor) if _has_hazard(other) else (site, Value(0))
             place = SiteHazard(other.name, other.lon, other.lat)
             mean = HazardTable.of_branches([curves.mean], [1]) if curves.mean else None
-            models.append(replace(common, factor=factor, table=_table(curves), mean=mean, site=place))
+            models.append(replace(common, factor=factor, table=_table(curves, ranked), mean=mean, site=place))
     low, high = (math.exp(f(models[0].table.log_im.flat)) for f in (min, max) if models[0].table)
     ends = "extended at both ends" if spec.extrapolate else "not extended"
     rows["levels"] = f"{low:g} to {high:g} {internal_unit(read.unit)}".removesuffix(" 1") + f", {ends}"
@@ -78,7 +99,7 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
     if not (band or len(site.branches) > 1):
         lone = "the mean curve" if site.mean and site.percentiles else "the file's one curve"
         if spec.percentile:
-            reading.use(_TABLE, "percentile", spec.percentile, Limit(0, 100))
+            reading.use(TABLE, "percentile", spec.percentile, Limit(0, 100))
         if spec.percentile or site.percentiles:
             unused = ", and `percentile` has no effect" if spec.percentile else ""
             reading.warnings.append(
@@ -92,7 +113,7 @@ def _from_files(spec: Hazard, inputs: Mapping[str, Any], reading: Reading) -> li
             "that input picks the curve, or else rename it."
         )
     percentile = reading.use(
-        _TABLE, "percentile", spec.percentile or Value.parse("hazard"), Limit(0, 100, band)
+        TABLE, "percentile", spec.percentile or Value.parse("hazard"), Limit(0, 100, band)
     )
     rows["drawn from"] = f"the {'band' if band else 'branches'}, at the percentile {percentile}"
     if not spec.percentile:
@@ -104,9 +125,9 @@ def _has_hazard(site: SiteHazard) -> bool:
     return bool(site.mean or site.percentiles or site.branches)
 
 
-def _table(site: SiteHazard) -> HazardTable:
+def _table(site: SiteHazard, ranked: Sequence[int]) -> HazardTable:
     if len(site.percentiles) > 1:
         return HazardTable.of_band(dict(site.percentiles))
     if site.branches:
-        return HazardTable.of_branches(site.branches, site.weights)
+        return HazardTable.of_branches(site.branches, site.weights, ranked)
     return HazardTable.of_branches([site.mean or next(iter(site.percentiles.values()))], [1])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.errors import InputError, located, suggest
+from uqctmc.errors import InputError, Unchosen, located, suggest
 from uqctmc.formats.numbers import positive
 from uqctmc.formats.records import MEAN, UNSAID, Kind, Origin, Record, Site
 from uqctmc.formats.units import (
@@ -105,8 +105,8 @@ def choose_measure(records: list[Record], imt: str | None) -> tuple[list[Record]
     spellings = {text: measure_name(text) for text in dict.fromkeys(r.imt for r in records) if text}
     names = list({name.casefold(): name for name in spellings.values()}.values())
     if imt is None and len(names) > 1:
-        raise InputError(
-            f"there are {len(names)} intensity measures. Set `imt` to one of {', '.join(names)}."
+        raise Unchosen(
+            f"there are {len(names)} intensity measures. Set `imt` to one of {', '.join(names)}.", names
         )
     if imt is None:
         return records, names[0] if names else None
@@ -204,6 +204,13 @@ class Selection:
                 "The hazard's branches are not used, because they have no `weights`; its percentiles are."
             )
         return cls(mean, percentiles)
+
+    def named_branches(self) -> dict[str, float]:
+        """The weights of those that are drawn from. A curve of no stated kind goes by its position."""
+        return {
+            str(kind if kind.family == "branch" else k): weight
+            for k, (kind, weight) in enumerate(() if self.mean_only else self.branches.items())
+        }
 
     def __str__(self) -> str:
         parts = []

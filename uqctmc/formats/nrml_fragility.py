@@ -15,7 +15,7 @@ from uqctmc.formats.trees import attribute, child, required_attribute
 from uqctmc.formats.units import measure_name
 from uqctmc.seismic.curves import Fragility, Lognormal, Tabulated
 
-_PRIOR_STATE = re.compile(r"(.+)/DS(\d{1,3})", re.I | re.S)
+PRIOR_STATE = re.compile(r"(.+)/DS(\d{1,3})", re.I | re.S)
 
 
 def read(root: Element, request: SetRequest) -> FragilitySet | None:
@@ -26,7 +26,7 @@ def read(root: Element, request: SetRequest) -> FragilitySet | None:
     entries = []
     for function in (*model.iter("fragilityfunction"), *model.iter("ffs")):
         name = function.get("id") or (child(function, "taxonomy").text or "").strip()
-        found = _PRIOR_STATE.fullmatch(name)
+        found = PRIOR_STATE.fullmatch(name)
         entries.append((found[1], (int(found[2]), name, function)) if found else (name, (0, name, function)))
     id, functions = choose_class(entries, request.id)
     states = request.states

@@ -82,6 +82,7 @@ class HazardFile(_Reading):
     unit: str
     internal_unit: str
     unit_in_note: bool  # Whether only a title or a note gives the unit.
+    branches: dict[str, float]  # The weight of each, by a name that is the same for every measure.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,6 +188,7 @@ def read_hazard(
         unit=unit,
         internal_unit=internal_unit(unit),
         unit_in_note=in_note,
+        branches=selection.named_branches(),
         understood={name: text for name, text in understood.items() if text},
         warnings=tuple(dict.fromkeys(warnings)),
         files=tuple(dict.fromkeys([*paths, *side_files, *weights_file])),

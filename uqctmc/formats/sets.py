@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from uqctmc.arrays import Array
-from uqctmc.errors import InputError, suggest
+from uqctmc.errors import InputError, Unchosen, suggest
 from uqctmc.seismic.curves import Fragility, RepairTime, Tabulated
 
 T = TypeVar("T")
@@ -63,7 +63,7 @@ def choose_class(entries: Iterable[tuple[str, T]], id: str | None) -> tuple[str,
         raise InputError("the file holds no class. Get a whole copy.")
     if id is None and len(classes) > 1:
         listed = ", ".join(map(repr, list(classes)[:12])) + (" and others" if len(classes) > 12 else "")
-        raise InputError(f"the file has {len(classes)} classes. Set `id` to one of {listed}.")
+        raise Unchosen(f"the file has {len(classes)} classes. Set `id` to one of {listed}.", classes)
     found = [name for name in classes if id in (None, name)] or [
         name for name in classes if id is not None and name.casefold() == id.strip().casefold()
     ]

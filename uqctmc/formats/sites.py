@@ -1,16 +1,18 @@
 """Name the sites of a hazard file, and choose among them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, suggest
 from uqctmc.formats.records import Site
 from uqctmc.formats.table import key
 
-SiteChoice = str | int | Sequence[float] | Sequence[str] | None
+Chooser = Callable[[Sequence[Site], Sequence[str]], list[int]]  # It is given the sites and their names.
+SiteChoice = str | int | Sequence[float] | Sequence[str] | Chooser | None
 
 FAR = 10.0  # km. National models have grids of 0.1°, where no point is over 8 km from a node.
 NEAR = 1.0  # km. A site further off than this is used with a warning.
@@ -46,6 +48,8 @@ def choose_sites(
     sites: Sequence[Site], names: list[str], choice: SiteChoice, warnings: list[str]
 ) -> list[int]:
     """The positions of the sites that the study's `site` asks for."""
+    if callable(choice):
+        return choice(sites, names)
     if choice is None and len(sites) > 1:
         listed = ", ".join(map(repr, names[:8])) + (" and others" if len(names) > 8 else "")
         raise InputError(
@@ -106,6 +110,18 @@ def _nearest(sites: Sequence[Site], names: list[str], point: Sequence[float], wa
     if distances[best] > NEAR:
         warnings.append(f"`site` [{lon:g}, {lat:g}] is {gap}, whose hazard is used.")
     return best
+
+
+def nearest_places(places: Array, points: Array) -> tuple[NDArray[np.intp], Array]:
+    """For each point (lon, lat), which of the places is nearest, and how many km away."""
+    from scipy.spatial import KDTree
+
+    def on_sphere(degrees: Array) -> Array:
+        lon, lat = np.radians(degrees.T)
+        return np.transpose([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+    chord, nearest = KDTree(on_sphere(places)).query(on_sphere(points))
+    return nearest, 2 * _EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
 
 
 def _distances(places: Array, lon: float, lat: float) -> Array:

@@ -1,9 +1,10 @@
 """Tell XML, JSON, a workbook and delimited text apart, and find the reader that knows the content."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
 from xml.etree.ElementTree import Element
@@ -16,6 +17,7 @@ from uqctmc.formats.trees import parse_json, parse_xml
 T = TypeVar("T")
 # A reader takes one type of document (Sheet, Element or dict), and returns None if it is not its format.
 Readers = Sequence[tuple[type, Callable[..., T | None]]]
+_MEMORY = ContextVar[dict[Hashable, Any] | None]("memory", default=None)
 
 
 @dataclass
@@ -80,7 +82,30 @@ class Source:
         return "the file has no table"
 
 
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """In this block and thread, a file is parsed once, however many classes are taken from it."""
+    token = _MEMORY.set({})
+    try:
+        yield
+    finally:
+        _MEMORY.reset(token)
+
+
+def remembered(key: Hashable, find: Callable[[], T]) -> T:
+    """Within `reading_once`, what was first found for this key."""
+    if (memory := _MEMORY.get()) is None:
+        return find()
+    if key not in memory:
+        memory[key] = find()
+    return cast(T, memory[key])
+
+
 def open_source(path: Path, sheet: str | None = None) -> Source:
+    return replace(remembered((path, sheet), lambda: _parse(path, sheet)))
+
+
+def _parse(path: Path, sheet: str | None) -> Source:
     with located(path):
         data = read_bytes(path)
         if data.startswith(b"PK\x03\x04"):

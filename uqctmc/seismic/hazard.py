@@ -54,11 +54,12 @@ class HazardTable:
     cumulative_weights: Array | None = None  # Of branches.
 
     @classmethod
-    def of_branches(cls, curves: Sequence[HazardCurve], weights: Sequence[float]) -> "HazardTable":
-        """Branches go from mild to severe, so that a higher percentile means more hazard."""
+    def of_branches(
+        cls, curves: Sequence[HazardCurve], weights: Sequence[float], ranked: Sequence[int] = ()
+    ) -> "HazardTable":
+        """Branches go from mild to severe, so that a higher percentile means more hazard; or as `ranked`."""
         points = [_log_points(curve) for curve in curves]
-        common = np.linspace(max(x[0] for x, _ in points), min(x[-1] for x, _ in points), 16)
-        order = np.argsort([np.interp(common, x, y).mean() for x, y in points], kind="stable")
+        order = np.array(ranked) if ranked else np.argsort(branch_severities(curves), kind="stable")
         order = order[np.asarray(weights)[order] > 0]
         levels = np.arange(max(len(x) for x, _ in points))
         table = np.array([np.take(points[k], levels, axis=1, mode="clip") for k in order])
@@ -119,6 +120,14 @@ class HazardTable:
             flat = ~falls[inward][:, 0]
             tail[:] = np.where(flat[row] | flat[row + 1], own[row] + weight * (own[row + 1] - own[row]), 0)
         return tails
+
+
+def branch_severities(curves: Sequence[HazardCurve]) -> list[float]:
+    """The mean of each curve's ln(rate), over the ln(intensity) that they share."""
+    if not (points := [_log_points(curve) for curve in curves]):
+        return []
+    common = np.linspace(max(x[0] for x, _ in points), min(x[-1] for x, _ in points), 16)
+    return [np.interp(common, x, y).mean() for x, y in points]
 
 
 def _log_points(curve: HazardCurve) -> tuple[Array, Array]:
