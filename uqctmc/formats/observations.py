@@ -4,24 +4,27 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from uqctmc.errors import InputError, located
 from uqctmc.formats.layout import typed_table
 from uqctmc.formats.meaning import Meaning, joined
+from uqctmc.formats.numbers import is_number
 from uqctmc.formats.sets import SetRequest, choose_class
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.stated import Statements
-from uqctmc.formats.states import is_state, state_numbers
-from uqctmc.formats.table import Table, is_missing, key
+from uqctmc.formats.states import is_collapse, is_state, state_numbers
+from uqctmc.formats.table import Table, is_margin, is_missing, key
 from uqctmc.formats.units import may_be_same
 from uqctmc.seismic.observations import MOST_COUNTED, Observation
 
-_NUMBER_OF = r"(?:(?:total_)?(?:n|no|nr|num|number|count|total)_?(?:of_)?|observed_)?"
+_NUMBER_OF = r"(?:(?:total_)?(?:n|nr|num|number|count|total)_?(?:of_)?|no_of_|observed_)?"
 _COUNTS = {
     role: re.compile(rf"{_NUMBER_OF}(?:{words})(?:_count|_cases|_n)?")
     for role, words in {
         "collapses": r"collapse[sd]?|failures?|failed",
-        "total": r"runs?|records|analys[ie]s|ground_motions|motions|gms?|trials|simulations|tests|specimens"
-        r"|buildings|structures|observations|count|number|total|n",
+        "total": r"runs|records|analyses|ground_motions|motions|gms|(?<=[n_])gm|trials|simulations"
+        r"|tests|specimens|buildings|structures|observations|count|number|total|n",
     }.items()
 }
 _CLASSES = re.compile(r"class|taxonomy|typ|tipolog|model")  # Unlike a building's own name.
@@ -97,11 +100,13 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
     counted = [] if after else found.by_state or _only(table, found.collapses)
     if counted and not (found.by_state or total):
         raise InputError(
-            "the table counts collapses, but not the runs that they are among. Add a column `runs`."
+            "the table counts collapses, but not the runs that they are among. Add a column `runs`, "
+            "which is 1 for a single run."
         )
     if after and found.collapses:
         first, second = (table.header[k] for k in (*after, found.collapses[0]))
         raise InputError(f"the columns {first!r} and {second!r} both say how the runs ended. Remove one.")
+    _check_counts(table, total, [] if after else found.by_state)
     id, positions = _of_class(table, request.id)
     own = joined([table.meanings[im], *map(stated.of_row, positions)]).without("statistic")
     own += joined(table.amount(table.rows[p], im)[1] for p in positions)
@@ -117,7 +122,7 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
         if is_missing(row.cells[k]):
             raise InputError(f"{table.place(row, k)}: the state is missing. Add it, or remove the row.")
         places.setdefault(row.cells[k], table.place(row, k))
-    numbers = state_numbers(places, states, [len(states) - 1]) if places else {}
+    numbers = _states(table, places, states)
     failures, rows = range(len(states) - request.failures, len(states)), []
     for row in (table.rows[p] for p in positions):
         level = _not_negative(table, row, im, table.amount(row, im)[0]) * scale
@@ -150,8 +155,7 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
 def _columns(table: Table, states: Sequence[str]) -> _Columns:
     numeric = [k for k in range(len(table.header)) if table.is_numeric(k)]
     total, collapses = (
-        [k for k in numeric if _COUNTS[role].fullmatch(key(table.header[k]))]
-        for role in ("total", "collapses")
+        [k for k in numeric if _counts(role, table.header[k])] for role in ("total", "collapses")
     )
     others = {k: table.meanings[k] for k in table.labelled(None) if k in numeric and k not in total}
     by_state = [k for k, said in others.items() if not said.facts and is_state(said.name, states)]
@@ -164,6 +168,43 @@ def _columns(table: Table, states: Sequence[str]) -> _Columns:
     )
     end = end or [k for k in table.labelled("state") if k not in start]
     return _Columns(im, dispersion, start, end, total, collapses, by_state * (len(by_state) == len(states)))
+
+
+def _counts(role: str, heading: str) -> bool:
+    """ "No. collapses" counts them, and "no collapse" and "% collapsed" do not."""
+    return "%" not in heading and bool(_COUNTS[role].fullmatch(key(re.sub(r"(?i)\bno\.|#", "n ", heading))))
+
+
+def _check_counts(table: Table, total: list[int], by_state: list[int]) -> None:
+    """Refuse columns that look as if they count something else."""
+    for k in total:
+        if len(table.rows) > 2 and is_margin(table.cells(k)) and key(table.header[k]) != "count":
+            raise InputError(
+                f"the column {table.header[k]!r} seems to number the rows. If it does, remove it; if it "
+                "counts structures, name it `count`."
+            )
+    if total or not by_state or len(table.rows) == 1:
+        return
+    counts = np.array([[_count(table, row, k) for k in by_state] for row in table.rows])
+    if counts[:, 1:].any() and (counts[:, 0] == counts.max()).all():
+        raise InputError(
+            f"the column {table.header[by_state[0]]!r} never changes, so the table seems to count those "
+            "that reached each state or worse. Count each structure once, in the state in which it ended, "
+            "and add their sum as `runs`."
+        )
+
+
+def _states(table: Table, places: dict[str, str], states: Sequence[str]) -> dict[str, int]:
+    """Data may lack their worst states, so names go by position only if collapse is among them."""
+    whole = any(is_collapse(name, states) for name in places)
+    numbers = state_numbers(places, states, [len(states) - 1] * whole) if places else {}
+    bare = [name for name in numbers if is_number(name) and name not in states]
+    if bare and min(numbers.values()) > 0:
+        table.sheet.warnings.append(
+            f"its states are taken to be numbered from 0, so that {bare[0]} is "
+            f"{states[numbers[bare[0]]]!r}, though no row has a 0. Write their names to confirm."
+        )
+    return numbers
 
 
 def _named(table: Table, word: str) -> list[int]:

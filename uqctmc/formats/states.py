@@ -62,6 +62,10 @@ def is_undamaged(name: str, states: Sequence[str]) -> bool:
     return found == 0
 
 
+def is_collapse(name: str, states: Sequence[str]) -> bool:
+    return _own(name, states) == len(states) - 1 or (_severity(name) or 0) >= _NEAR_COLLAPSE
+
+
 def _bare(name: str) -> str:
     """A name without its number, and without words such as "damage"."""
     words = re.sub(r"[\W_]+", " ", _NUMBERED.sub(" ", plain_words(name)))
