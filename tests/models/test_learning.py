@@ -4,6 +4,7 @@ import pytest
 from scipy import special, stats
 
 import uqctmc
+from tests import calibration
 from uqctmc import InputError
 
 LEVELS, COLLAPSES = [0.2, 0.4, 0.6, 0.8, 1.0, 1.4], [0, 1, 3, 9, 11, 17]
@@ -127,6 +128,7 @@ def test_scenarios_map_the_same_posterior_through_their_own_distributions():
     assert theta[1] == pytest.approx(2 * np.sqrt(theta[0]))
     assert (theta[2] == 1.5).all()
     assert result["failure_probability"].values[3, :, 0] == pytest.approx(failure(2 * theta[0], 0.3))
+    assert result.attrs["notes"].count("its own distribution") == 1
     assert result["posterior/prior_beta_predictive"].dims == ("scenario", "horizon")
     # The likelihood is that of the study without its scenarios, even if no scenario is like it.
     rebuilt = uqctmc.run(study(scenarios={"rebuilt": scenarios["rebuilt"]}))
@@ -326,3 +328,19 @@ def test_units_are_converted():
     assert uqctmc.evaluate(study(observations=rows)).beta == pytest.approx(
         uqctmc.evaluate(study()).beta, abs=1e-4
     )
+
+
+def test_an_even_spread_of_the_posterior_has_its_means():
+    """The report's bands and the test of fit use it. Equal steps along the rows were off by 0.4 std."""
+    learning = calibration.simulated(0)[1].plan.learning
+    block, spread = learning.posterior.blocks["posterior"], learning.draws(256)
+    for name, values in block.table.items():
+        mean, std = moments(values, block.weights)
+        assert spread[name].mean() == pytest.approx(mean, abs=0.1 * std)
+
+
+def test_true_inputs_fall_evenly_in_their_posteriors():
+    """benchmarks/observations.py has 200 data sets."""
+    scores = special.ndtri([calibration.places(seed)[0] for seed in range(8)])
+    assert abs(scores).max() < 3.3
+    assert 0.7 < np.sqrt(np.mean(scores**2)) < 1.3

@@ -165,7 +165,7 @@ def _fit(learning: Learning, found: list[Tally]) -> xr.Dataset:
         "bin_observed": ("bin", list(observed), label("those that reached the curve's state or worse")),
         "bin_expected": ("bin", list(expected), label("those that the posterior expects to")),
     }
-    imt = model.hazard and model.hazard.imt
+    imt = model.measure and model.measure.imt
     coords = {
         "curve_from": ("curve", [model.states[i] for i, _ in pairs], label("state left")),
         "curve_to": ("curve", [model.states[j] for _, j in pairs], label("state reached or passed")),

@@ -20,7 +20,7 @@ from uqctmc.formats.units import (
     to_internal,
 )
 from uqctmc.models.base import Model
-from uqctmc.models.hazard import HazardModel
+from uqctmc.models.hazard import Measure
 from uqctmc.models.learning import FACTOR, Learning, learn
 from uqctmc.models.learning_diagnostics import doubts
 from uqctmc.models.structure import Structure
@@ -35,7 +35,7 @@ def read_learning(
     spec: schema.Spec, model: Model, spaces: Sequence[InputSpace], reading: Reading
 ) -> Learning:
     """`model` is the study without its scenarios, and `spaces` are the scenarios' priors."""
-    if not (isinstance(model, Structure) and model.hazard):
+    if not (isinstance(model, Structure) and model.measure):
         raise InputError(
             f"{TABLE} tell of the fragilities of one structure, so they need [hazard] and [[fragility]] "
             "outside the scenarios. Add those, or remove the observations."
@@ -45,7 +45,7 @@ def read_learning(
     rows: list[Observation] = []
     for index, entry in enumerate(spec.observations):
         with located(table := heading("observations", index)):
-            rows += _read_entry(entry, table, model.hazard, reading)
+            rows += _read_entry(entry, table, model.measure, reading)
     with located(TABLE):
         learning = learn(model, rows, spaces, spec.sampling.seed)
     reading.warnings += doubts(learning)
@@ -53,6 +53,13 @@ def read_learning(
         reading.notes.append(
             "The observations are taken to be of a structure at a [timeline] `capacity` of 1."
         )
+    for scenario, space in zip(spec.scenarios, spaces, strict=False):
+        reading.notes += [
+            f"The scenario {scenario!r} gives {name!r} its own distribution, and the observations move that "
+            "to the same percentiles as they do the study's."
+            for name in space.drawn_along(learning.points.table)
+            if name in spec.scenarios[scenario]
+        ]
     for space in spaces:
         split = {space.groups.get(name) for name in learning.names} & set(
             map(space.groups.get, space.columns)
@@ -70,7 +77,7 @@ def read_learning(
 
 
 def _read_entry(
-    entry: schema.Observations, table: str, hazard: HazardModel, reading: Reading
+    entry: schema.Observations, table: str, measure: Measure, reading: Reading
 ) -> list[Observation]:
     states, start = reading.states, _state("from", entry.source or reading.states[0], reading.states)
     if states[start] not in reading.standing:
@@ -78,7 +85,7 @@ def _read_entry(
     understood: dict[str, str] = {}
     imt, unit = entry.imt, None
     if entry.file:
-        found, understood = _from_file(entry, start, hazard, reading)
+        found, understood = _from_file(entry, start, measure, reading)
         rows, imt, unit = found.rows, found.imt or imt, found.unit
     elif entry.runs is not None:
         failures = range(len(reading.standing), len(states))
@@ -88,8 +95,8 @@ def _read_entry(
         rows = [tables.between(entry.im, entry.im_dispersion, start, end, entry.count, states)]
     file = understood.get("file", "")
     with located(file) if file else nullcontext():
-        _check_measure(imt, entry.imt, hazard, reading)
-        unit = _unit(unit, entry.unit, imt, hazard, reading)
+        _check_measure(imt, entry.imt, measure, reading)
+        unit = _unit(unit, entry.unit, imt, measure, reading)
         rows = [row for row in rows if _informs(row)]
     structures = sum(row.count for row in rows)
     reading.understood[table] = understood | {
@@ -105,17 +112,17 @@ def _read_entry(
 
 
 def _from_file(
-    entry: schema.Observations, start: int, hazard: HazardModel, reading: Reading
+    entry: schema.Observations, start: int, measure: Measure, reading: Reading
 ) -> tuple[tables.ObservationSet, dict[str, str]]:
     source = open_source(path := reading.path(entry.file or ""), entry.sheet)
-    imt = entry.imt or hazard.imt
+    imt = entry.imt or measure.imt
     found = source.read(
         [(Sheet, tables.read)],
-        SetRequest(entry.id, reading.states, reading.failures, entry.columns, entry.unit, imt, hazard.unit),
+        SetRequest(entry.id, reading.states, reading.failures, entry.columns, entry.unit, imt, measure.unit),
         start,
         entry.im_dispersion,
         role="observ|stripe|survey",
-        expected="a table of observations. Give the columns im, runs and collapses; or im, from and to.",
+        expected="a table of observations. Give numbers under im, runs and collapses; or im, from and to.",
     )
     for key, given in (
         ("from", entry.source and found.has_start),
@@ -144,40 +151,38 @@ def _state(key: str, name: str, states: list[str]) -> int:
     return states.index(name)
 
 
-def _check_measure(imt: str | None, given: str | None, hazard: HazardModel, reading: Reading) -> None:
-    for other, owner in (given, "`imt` is"), (hazard.imt, "the hazard is for"):
+def _check_measure(imt: str | None, given: str | None, measure: Measure, reading: Reading) -> None:
+    for other, owner in (given, "`imt` is"), (measure.imt, "the hazard is for"):
         if imt and other and not may_be_same(imt, other):
             raise InputError(
                 f"the intensities are {measure_name(imt)}, but {owner} {measure_name(other)}. Give "
                 "observations in the measure of the hazard and the fragilities."
             )
-    if given and hazard.imt and not may_be_same(given, hazard.imt):
-        _check_measure(given, None, hazard, reading)
-    if imt and not hazard.imt:
+    if given and measure.imt and not may_be_same(given, measure.imt):
+        _check_measure(given, None, measure, reading)
+    if imt and not measure.imt:
         reading.warnings.append(
             f"The observations are of {measure_name(imt)}, and the hazard names no measure. Set the hazard's "
             "`imt` to confirm."
         )
-    elif imt and hazard.imt and not same_measure(given or imt, hazard.imt):
+    elif imt and measure.imt and not same_measure(given or imt, measure.imt):
         reading.warnings.append(
-            f"The observations are of {measure_name(imt)}, which is taken to be the hazard's {hazard.imt}. "
+            f"The observations are of {measure_name(imt)}, which is taken to be the hazard's {measure.imt}. "
             "Set their `imt` to confirm."
         )
 
 
-def _unit(
-    stated: str | None, given: str | None, imt: str | None, hazard: HazardModel, reading: Reading
-) -> str:
+def _unit(stated: str | None, given: str | None, imt: str | None, measure: Measure, reading: Reading) -> str:
     if (
         not (stated or given)
-        and to_internal(hazard.unit) != 1
-        and (reading.unit_in_note or hazard.unit == "g/10")
+        and to_internal(measure.unit) != 1
+        and (reading.unit_in_note or measure.unit == "g/10")
     ):
-        raise InputError(f"the intensities have no unit, and the hazard is in {hazard.unit}. Set `unit`.")
-    unit = settle_unit(stated, given, hazard.unit, imt)
-    if internal_unit(unit) != internal_unit(hazard.unit):
+        raise InputError(f"the intensities have no unit, and the hazard is in {measure.unit}. Set `unit`.")
+    unit = settle_unit(stated, given, measure.unit, imt)
+    if internal_unit(unit) != internal_unit(measure.unit):
         raise InputError(
-            f"the intensities are in {unit}, but the hazard's unit is {hazard.unit}. Give observations in "
+            f"the intensities are in {unit}, but the hazard's unit is {measure.unit}. Give observations in "
             "the hazard's measure, or check `unit`."
         )
     if not (stated or given) and to_internal(unit) != 1:

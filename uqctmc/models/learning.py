@@ -17,6 +17,7 @@ from uqctmc.formats.units import internal_unit
 from uqctmc.models.structure import Structure
 from uqctmc.models.values import Values
 from uqctmc.seismic.observations import Curves, Likelihood, Observation
+from uqctmc.uq.designs import Design
 from uqctmc.uq.posterior import DRAWS, Impossible, sample_posterior, weighted
 from uqctmc.uq.rows import Rows
 from uqctmc.uq.space import InputSpace
@@ -51,7 +52,9 @@ class Learning:
 
     def draws(self, count: int) -> Values:
         """An even spread of the posterior, with the inputs that it leaves alone at their medians."""
-        return self.posterior.along({FACTOR: (np.arange(count) + 0.5) / count})
+        # Not equal steps, which would fall in the same corner of every box of the rows' tree.
+        [points] = Design("sobol", count, 1, self.seed).points(0, count)
+        return self.posterior.along({FACTOR: points})
 
 
 def learn(
@@ -95,7 +98,7 @@ def learn(
 
 
 def intensity_unit(model: Structure) -> str:
-    return internal_unit(model.hazard.unit) if model.hazard else ""
+    return internal_unit(model.measure.unit) if model.measure else ""
 
 
 def _impossible(model: Structure, rows: list[Observation]) -> str:
