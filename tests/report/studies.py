@@ -50,7 +50,7 @@ def awkward():
         states=STATES,
         horizons=[50, 0, 1, 100, 10],
         inputs=inputs,
-        hazard={"k0": "k0", "k1": 2.4, "k2": 0.1, "imt": "Sa_$T$"},
+        hazard={"k0": "k0", "k1": 2.4, "k2": 0.1, "imt": "Sa_$T$", "unit": "g"},
         fragility=[
             {
                 "from": STATES[i],

@@ -31,10 +31,14 @@ def announced(context: Context, table: str) -> dict[str, list[int]]:
             f"{table} was skipped, because the study has no uncertain input. Give one a distribution."
         )
     if joined:
-        context.warn(
+        text = (
             "Sobol indices need independent factors, so correlated inputs are joined into one factor: "
             f"{', '.join(map(repr, joined))}."
         )
+        if getattr(context.plan.analyses.get("sensitivity"), "shapley", False):
+            context.note(f"{text} The Shapley effects rank each.")
+        else:
+            context.warn(f"{text} To rank each, set `shapley = true` in [sensitivity].")
     return named
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from uqctmc.report.plots.analysis_plots import sobol_indices
+from uqctmc.report.sections.sobol import ranking_group
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
 from uqctmc.report.wording import as_given, count, decimals, index, listing, number, odds, percent, years
 
@@ -70,8 +71,8 @@ def _targets(view: View, scenario: Scenario) -> Iterator[str]:
 
 
 def _drivers(view: View, scenario: Scenario, metric: str) -> str:
-    symbol, group = INDICES[metric].symbol, view.sobol_group
-    _, total, low, high = sobol_indices(view, scenario, metric)
+    symbol, group = INDICES[metric].symbol, ranking_group(view)
+    _, total, low, high = sobol_indices(view, scenario, metric, group)
     if not np.isfinite(total).all():
         reason = view.read(f"{group}/reason", scenario, metric=metric)
         return f"The inputs cannot be ranked for {symbol}, because {reason}."

@@ -19,7 +19,7 @@ _MOST_POINTS = 256
 
 
 class SobolIndices(NamedTuple):
-    """Sobol indices, each (factor,). Those of a surrogate have no limits."""
+    """Each is (factor,). A surrogate's have no limits, and a Shapley effect stands for both indices."""
 
     first: Array
     total: Array
@@ -27,29 +27,29 @@ class SobolIndices(NamedTuple):
     high: Array
 
 
-def sobol_indices(view: View, scenario: Scenario, metric: str) -> SobolIndices:
-    group = view.sobol_group
-    ends = ("_low", "_high") if group == "sobol" else ("", "")
-    names = ("first_order", "total_order", *(f"total_order{end}" for end in ends))
+def sobol_indices(view: View, scenario: Scenario, metric: str, group: str) -> SobolIndices:
+    first, total = ("effect", "effect") if group == "shapley" else ("first_order", "total_order")
+    ends = ("", "") if group == "surrogate" else ("_low", "_high")
+    names = (first, total, *(total + end for end in ends))
     return SobolIndices(*(view.read(f"{group}/{name}", scenario, metric=metric) for name in names))
 
 
-def sobol_height(view: View) -> float:
+def sobol_height(view: View, group: str = "") -> float:
     """In inches."""
-    factors = min(len(view.labels("factor", view.sobol_group)), MOST_FACTORS)
+    factors = min(len(view.labels("factor", group or view.sobol_group)), MOST_FACTORS)
     return max(2.4, 0.9 + factors * max(0.36, 0.11 * len(view.scenarios)))
 
 
-def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
-    found = [sobol_indices(view, scenario, metric) for scenario in view.scenarios]
-    group, symbol, totals = (
-        view.sobol_group,
-        label(view.symbols[metric], 16),
+def sobol(view: View, ax: Axes, metric: str, group: str = "") -> list[Key]:
+    group, symbol = group or view.sobol_group, label(view.symbols[metric], 16)
+    found = [sobol_indices(view, scenario, metric, group) for scenario in view.scenarios]
+    totals, kind = (
         np.array([i.total for i in found]),
+        "Shapley effects" if group == "shapley" else "Sobol indices",
     )
     if not np.isfinite(totals).any():
         reason = view.read(f"{group}/reason", view.scenarios[0], metric=metric)
-        raise NothingToDraw(f"{symbol} has no Sobol indices, because {reason}.")
+        raise NothingToDraw(f"{symbol} has no {kind}, because {reason}.")
     order = np.argsort(-np.nan_to_num(totals).max(axis=0), kind="stable")[:MOST_FACTORS]
     height = min(0.76 / len(found), 0.12 * len(order))
     for k, (scenario, indices) in enumerate(zip(view.scenarios, found, strict=True)):
@@ -57,14 +57,18 @@ def sobol(view: View, ax: Axes, metric: str) -> list[Key]:
         y, colour = np.arange(len(order)) + (k - (len(found) - 1) / 2) * height, style(view, scenario).colour
         ax.barh(y, np.nan_to_num(total), 0.9 * height, color=colour, alpha=PALE, lw=0)
         ax.barh(y, np.nan_to_num(first), 0.9 * height, color=colour, lw=0)
-        if group == "sobol":
+        if group != "surrogate":
             _whiskers(ax, np.array([low, high]), np.array([y, y]), color=INK, lw=1, marker="|", ms=3)
     names = view.names("factor", group)
     ax.set_yticks(range(len(order)), [label(names[k], 18, 2) for k in order], **PLAIN)
     ax.set(xlim=(0, max(1, 1.02 * np.nanmax([i.high for i in found]))), ylim=(len(order) - 0.5, -0.5))
     frame(ax, f"Share of the variance of {symbol} (–)", "", drawing.index_title(metric, view), grid="x")
-    keys = [*drawing.scenario_keys(view), Key("first order", fill=1), Key("total", fill=PALE)]
-    keys += [Key("95% limits of the total", INK, "-")] * (group == "sobol")
+    keys = drawing.scenario_keys(view)
+    if group == "shapley":
+        keys += [Key("95% limits", INK, "-")]
+    else:
+        keys += [Key("first order", fill=1), Key("total", fill=PALE)]
+        keys += [Key("95% limits of the total", INK, "-")] * (group == "sobol")
     return keys + [Key(f"the {len(order)} leading factors of {len(names)}")] * (len(names) > len(order))
 
 

@@ -1,5 +1,6 @@
 """What the figures share: colours, axes, and the keys of a legend. No global setting is touched."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -77,6 +78,11 @@ def state_names(view: View) -> list[str]:
     """For a legend. Where several states count as collapse, each says so."""
     several = len(view.failures) > 1
     return [name + " (failure)" * (several and k in view.failures) for k, name in enumerate(view.states)]
+
+
+def intensity_label(attrs: Mapping[str, str]) -> str:
+    name, unit = attrs["long_name"], attrs["units"]
+    return f"{'Intensity' if name == 'intensity' else label(name, 30)} ({unit.replace('1', '–')})"
 
 
 def index_label(metric: str) -> str:

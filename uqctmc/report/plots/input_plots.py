@@ -35,8 +35,7 @@ def _intensities(view: View) -> tuple[Array, str]:
     if "intensity" not in view.group("exhibits").variables:
         raise InputError("the study gives its rates directly, so it has no hazard or fragilities to plot.")
     im = view.group("exhibits").variables["intensity"]
-    name, unit = im.attrs["long_name"], im.attrs["units"]
-    return im.values, f"{'Intensity' if name == 'intensity' else label(name, 30)} ({unit.replace('1', '–')})"
+    return im.values, drawing.intensity_label(im.attrs)
 
 
 def hazard(view: View, ax: Axes) -> list[Key]:

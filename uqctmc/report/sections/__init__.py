@@ -7,7 +7,16 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from uqctmc.report.blocks import Block, TextTable
-from uqctmc.report.sections import decision, exhibits, sobol, summary, surrogate, validation
+from uqctmc.report.sections import (
+    decision,
+    exhibits,
+    posterior,
+    shapley,
+    sobol,
+    summary,
+    surrogate,
+    validation,
+)
 from uqctmc.report.view import View
 
 
@@ -25,7 +34,9 @@ SECTIONS = [
     Section("required", "Design map", decision.design_map),
     Section("summary", "Sites", summary.sites),
     Section("summary", "Results{at_site}", summary.page, summary.terminal),
+    Section("posterior", "Learning from the data{at_site}", posterior.page, posterior.terminal),
     Section("sobol", "Sensitivity{at_site}", sobol.page, sobol.terminal),
+    Section("shapley", "Shapley effects{at_site}", shapley.page, shapley.terminal),
     Section("exhibits", "Model{at_site}", exhibits.page),
     Section("surrogate", "Surrogates{at_site}", surrogate.page, surrogate.terminal),
     Section("validation", "Validation", validation.page, validation.terminal),
