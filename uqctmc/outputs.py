@@ -25,3 +25,18 @@ class Output(NamedTuple):
 def label(long_name: str, units: str = "1") -> dict[str, str]:
     """The attributes that every variable and coordinate of a result has."""
     return {"long_name": long_name, "units": units}
+
+
+def time_unit(years: float) -> tuple[str, float]:
+    """The unit in which a length of time reads best, and how many of it make a year."""
+    days = 365 * years
+    if not (0 < years < 0.25 or (0 < years < 1 and abs(days - round(days)) < 0.02)):
+        return "year", 1
+    return ("day", 365) if days > 0.98 else ("hour", 365 * 24)
+
+
+def duration(years: float) -> str:
+    """Such as "50 years" or "7 days"."""
+    unit, per_year = time_unit(years)
+    number = f"{years:,g}" if per_year == 1 else f"{years * per_year:.3g}"
+    return f"{number} {unit}{'s' * (number != '1')}"

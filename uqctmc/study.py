@@ -48,6 +48,9 @@ class Study:
         Rows of inputs that belong together. As a dict: `file`, which may be such an object, and `weight`.
     hazard : dict, optional
         A `file` of curves with its `imt` and `site`; or the formula's `k0`, `k1` and `k2`.
+    catalogues : dict, optional
+        In place of `hazard`: a `file` of earthquakes with its `start`, `count` and `site`, or the `etas` to
+        draw them from; and the table of `ground_motion`.
     fragility : list of dict, optional
         `from`, `to`, `median` and `dispersion`; or a `file` and an `id`.
     repair : list of dict, optional

@@ -1,6 +1,7 @@
 """The analyses that follow the summary, by their group in the result, in the order that they run."""
 
 from uqctmc.analyses import (
+    catalogues,
     decision,
     exceedance,
     plot_data,
@@ -17,6 +18,7 @@ from uqctmc.errors import located
 from uqctmc.models.base import Diagnostic
 
 ANALYSES = {
+    "catalogues": Analysis(catalogues.analyse),
     "posterior": Analysis(posterior.analyse),
     "validation": Analysis(validation.analyse, "validation", validation.Settings, validation.check),
     "exceedance": Analysis(exceedance.analyse, "validation", validation.Settings),

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
 from uqctmc.config.reading import Reading
 from uqctmc.config.schema import Correlation, Spec
 from uqctmc.models.cases import Cases
 from uqctmc.models.diagnostics import crossing_curves
 from uqctmc.models.structure import Structure
+from uqctmc.outputs import duration, time_unit
 from uqctmc.uq.distributions import Distribution
 from uqctmc.uq.space import InputSpace
 
@@ -21,7 +24,9 @@ def describe_study(
         "states": ", ".join(first.states),
         "failure": ", ".join(first.states[-first.failures :]),
         "initial": start[0][0] if len(start) == 1 else ", ".join(f"{state} {p:g}" for state, p in start),
-        "horizons": ", ".join(f"{years:g}" for years in first.horizons) + " (years)",
+        "horizons": ", ".join(map(duration, first.horizons))
+        if any(time_unit(years)[0] != "year" for years in first.horizons)
+        else ", ".join(f"{years:g}" for years in first.horizons) + " (years)",
         "draws": f"{sampling.n:,}, {sampling.design} design, seed {sampling.seed}"
         if first.space.columns
         else "1, since no input is uncertain",
@@ -54,7 +59,8 @@ def overview(
         yield title, [[key, text] for key, text in rows.items()], []
     for case, model in list(enumerate(cases.of_kind(Structure)))[:: cases.per_scenario]:
         title = "central Q (the yearly rates with each input at its median)"
-        Q = model.process(model.central()).generator()[..., 0]
+        if np.isnan(Q := model.central_rates()).any():
+            continue
         rates = [
             [state, *(f"{rate:.6g}" for rate in row)] for state, row in zip(model.states, Q, strict=True)
         ]

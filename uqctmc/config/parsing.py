@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError, create_model
 from pydantic_core import ErrorDetails
 
-from uqctmc.config.schema import Spec, Table
+from uqctmc.config.schema import Catalogues, Spec, Table
 from uqctmc.errors import InputError, suggest
 from uqctmc.formats.vocabulary import DAYS
 from uqctmc.uq.external import External
@@ -19,6 +19,7 @@ _CHOICES = {
     "file": "a path in quotes",
     "site": 'a name, a row number from 0, [lon, lat], a list of names or "all"',
     "weights": "a list of numbers, or the path of a file of weights",
+    "start": 'a date and time, such as "2009-04-06T01:32:41"',
     "initial": "a state's name, or a list of probabilities",
 }
 
@@ -89,6 +90,8 @@ def _explain(top: type[Spec], fault: ErrorDetails) -> str:
         return f"{place}: a backslash in {given!r} was read as an escape. Write paths with forward slashes."
     if kind == "model_type" and len(fault["loc"]) == 2 and fault["loc"][0] == "consequences":
         return "[consequences]: each consequence needs a name. Write its table as in [consequences.loss]."
+    if key == "site" and table is Catalogues:
+        return f"{place}: give [lon, lat]."
     if key in _CHOICES:
         return f"{place}: give {_CHOICES[key]}."
     if kind == "too_long":
@@ -118,7 +121,7 @@ def _remedy(top: type[Spec], table: type[Table], key: str) -> str:
 
 
 def _locate(
-    top: type[Spec], location: tuple[int | str, ...]
+    top: type[Table], location: tuple[int | str, ...]
 ) -> tuple[type[Table], str, tuple[int | str, ...]]:
     """The table that holds a fault, its heading, and the keys below it."""
     field = top.model_fields.get(str(location[0])) if location else None
@@ -130,6 +133,8 @@ def _locate(
         return table, heading(str(location[0]), location[1]), location[2:]
     if len(location) > 1 and get_origin(kinds[0]) is dict:
         return table, f"[{location[0]}.{location[1]}]", tuple(key for key in location[2:] if key != "[key]")
+    if len(location) > 2 and (inner := _locate(table, location[1:]))[1]:  # A table within the table.
+        return inner[0], f"[{location[0]}.{inner[1][1:]}", inner[2]
     return table, f"[{location[0]}]", location[1:]
 
 

@@ -1,5 +1,6 @@
 """The keys of a study, and their types."""
 
+from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
@@ -20,7 +21,16 @@ from uqctmc.seismic.observations import MOST_COUNTED
 
 MAX_STATES, MAX_HORIZONS, MAX_INPUTS, MAX_SCENARIOS, MAX_CONSEQUENCES = 50, 1000, 500, 200, 50
 # The tables that a scenario may change.
-SCENARIO_PARTS = ("hazard", "fragility", "repair", "rate", "timeline", "aftershocks", "consequences")
+SCENARIO_PARTS = (
+    "hazard",
+    "catalogues",
+    "fragility",
+    "repair",
+    "rate",
+    "timeline",
+    "aftershocks",
+    "consequences",
+)
 
 V = Annotated[Value, PlainValidator(Value.parse)]
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$", max_length=200)]
@@ -126,6 +136,33 @@ class Hazard(Table):
     def by_site(self) -> bool:
         """Whether the result has a dimension of sites."""
         return self.site == "all" or (isinstance(self.site, list) and isinstance(self.site[0], str))
+
+
+class Etas(Table):
+    background: Annotated[float, Field(gt=0)]
+    b: Annotated[float, Field(gt=0, le=10)]
+    m_min: Annotated[float, Field(ge=-3, le=10)]
+    m_max: Annotated[float, Field(ge=-3, le=10)]
+    productivity: Annotated[float, Field(ge=0)]
+    alpha: Annotated[float, Field(ge=0, le=10)]
+    c_days: Annotated[float, Field(ge=1e-9, le=1e6)]
+    p: Annotated[float, Field(le=100)]
+    distance_km: Annotated[float, Field(ge=0)]
+
+
+class Catalogues(Table):
+    forms = (("file", "start site sheet columns ground_motion"), ("etas ground_motion", ""))
+    file: Name | None = None
+    etas: Etas | None = None
+    start: Name | InstanceOf[date] | None = None
+    count: Count | None = None
+    site: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    ground_motion: Name | None = None
+    imt: Name | None = None
+    unit: str | None = None
+    factor: V = Value()
+    sheet: Name | None = None
+    columns: list[str] | None = None
 
 
 class Transition(Table):
@@ -252,6 +289,7 @@ class Spec(Table):
     correlation: list[Correlation] = Field([])
     samples: Samples | None = None
     hazard: Hazard | None = None
+    catalogues: Catalogues | None = None
     fragility: list[Fragility] = Field([])
     repair: list[Repair] = Field([])
     rate: list[Rate] = Field([])

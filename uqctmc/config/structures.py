@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from uqctmc.chain.generator import checked_initial
+from uqctmc.config.catalogues import check_catalogues, read_catalogues
 from uqctmc.config.consequences import read_consequences
 from uqctmc.config.fragility import read_fragilities
 from uqctmc.config.hazard import read_hazards
@@ -18,6 +19,7 @@ from uqctmc.config.schema import Spec
 from uqctmc.config.timing import read_timing
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.models.base import Model
+from uqctmc.models.catalogues import ShakenStructure
 from uqctmc.models.function import RateFunction, function_name
 from uqctmc.models.limits import NOT_NEGATIVE
 from uqctmc.models.structure import Structure
@@ -29,12 +31,21 @@ def read_structures(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]
     reading = Reading(folder, spec.states, _failures(spec))
     initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states, reading.failures)
     hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else []
-    fragilities = read_fragilities(spec.fragility, hazards[0], reading) if spec.fragility else {}
+    catalogues = spec.catalogues and read_catalogues(
+        spec.catalogues, max(spec.horizons), spec.sampling.seed, reading
+    )
+    measures = [catalogues.measure] if catalogues else hazards
+    fragilities = read_fragilities(spec.fragility, measures[0], reading) if spec.fragility else {}
     direct = []
     for index, entry in enumerate(spec.rate):
         with located(table := heading("rate", index)):
             direct.append((reading.pair(entry), reading.use(table, "per_year", entry.per_year, NOT_NEGATIVE)))
     repairs = read_repairs(spec.repair, [pair for pair, _ in direct], reading)
+    if catalogues and (partial_repairs := [pair for pair in repairs if pair[1]]):
+        raise InputError(
+            f"[[repair]]: under [catalogues] a repair must lead to the first state, {spec.states[0]!r}, and "
+            f"{reading.arrow(partial_repairs[0])} does not. Change its `to`."
+        )
     if direct:
         reading.understood["rates given directly"] = {
             reading.arrow(pair): " + ".join(str(v) for other, v in direct if other == pair) + " (a year)"
@@ -51,7 +62,7 @@ def read_structures(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]
     if spec.hazard and spec.hazard.by_site:
         reading.sites = tuple(hazard.site for hazard in hazards if hazard.site)
     make = partial(
-        Structure,
+        partial(ShakenStructure, catalogues=catalogues) if catalogues else Structure,
         states=tuple(spec.states),
         horizons=np.array(spec.horizons, dtype=float),
         failures=reading.failures,
@@ -89,8 +100,12 @@ def _check_outline(spec: Spec) -> None:
         item, count = Counter(items).most_common(1)[0]
         if count > 1:
             raise InputError(f"`{key}`: {item!r} is listed {count} times. List each once.")
-    if spec.fragility and not spec.hazard:
-        raise InputError("[[fragility]] needs a hazard curve. Add [hazard], or give the rates as [[rate]].")
+    if spec.catalogues:
+        check_catalogues(spec)
+    elif spec.fragility and not spec.hazard:
+        raise InputError(
+            "[[fragility]] needs a hazard curve. Add [hazard] or [catalogues], or give the rates as [[rate]]."
+        )
     if spec.hazard and not spec.fragility:
         raise InputError("[hazard] acts only through fragilities. Add [[fragility]], or remove [hazard].")
     if not (spec.fragility or spec.rate or spec.repair or spec.model):
