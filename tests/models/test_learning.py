@@ -113,6 +113,22 @@ def test_against_quadrature(rows):
     assert result["summary/beta_predictive"].item() == pytest.approx(beta, abs=0.003)
 
 
+def test_a_survey_in_which_each_building_has_its_own_intensity():
+    rng = np.random.default_rng(0)
+    im, capacity = 0.7 * np.exp(0.4 * rng.standard_normal(600)), 0.9 * np.exp(0.5 * rng.standard_normal(600))
+    rows = [
+        {"im": x, "runs": 1, "collapses": int(x > limit)}
+        for x, limit in zip(im.tolist(), capacity, strict=True)
+    ]
+    theta, spread = np.meshgrid(np.geomspace(0.7, 1.2, 40), np.linspace(0.3, 0.8, 40))
+    scores = np.sign(im - capacity) * np.log(im / theta[..., None]) / spread[..., None]
+    weights = special.softmax(special.log_ndtr(scores).sum(axis=-1) - (np.log(theta) / 0.5) ** 2 / 2)
+    result = uqctmc.run(study(observations=rows))
+    assert_moments(result, "theta", *moments(theta, weights))
+    assert_moments(result, "spread", *moments(spread, weights))
+    assert result["posterior/bin_total"].values.tolist() == [50] * 12
+
+
 def test_scenarios_map_the_same_posterior_through_their_own_distributions():
     scenarios = {
         "as_built": {},

@@ -74,3 +74,13 @@ def test_a_finite_prior_is_weighted_exactly():
     found = weighted(lambda u: np.log(u[0]), np.array([[0.1, 0.6]]), np.array([0.2, 0.8]))
     assert found.weights == pytest.approx([0.04, 0.96])
     assert found.log_evidence == pytest.approx(np.log(0.5))
+
+
+@pytest.mark.parametrize("centre", [0.52, 0.9, np.inf], ids=["near", "far", "impossible"])
+def test_a_rough_likelihood_leaves_no_mark_on_the_answer(centre):
+    def about(centre):
+        return lambda u: -(((u[0] - centre) / 0.02) ** 2) / 2
+
+    found = sample_posterior(about(0.5), 1, 0, rough=about(centre))
+    assert found.weights @ found.points[0] == pytest.approx(0.5, abs=0.0005)
+    assert found.weights @ (found.points[0] - 0.5) ** 2 == pytest.approx(0.02**2, rel=0.02)

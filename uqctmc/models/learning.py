@@ -6,7 +6,7 @@ them through its own distributions, so scenarios still share their random number
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -74,7 +74,7 @@ def learn(
     def curves_at(u: Array) -> Curves:
         return model.curves(space.along(dict(zip(axes, u, strict=True))))
 
-    def log_likelihood(u: Array) -> Array:
+    def log_likelihood(u: Array, likelihood: Likelihood = likelihood) -> Array:
         curves = {pair: curve for pair, curve in curves_at(u).items() if likelihood.reads(pair)}
         # Far out in the prior, arithmetic may give what is no curve at all.
         valid = np.all([factor > 0 for _, *factors in curves.values() for factor in factors], axis=0)
@@ -87,7 +87,9 @@ def learn(
             if len(axes) == 1 and (rows := space.blocks.get(axes[0])):
                 found = weighted(log_likelihood, rows.middles[None], rows.weights)
             else:
-                found = sample_posterior(log_likelihood, len(axes), seed)
+                rough = likelihood.rough()
+                guide = partial(log_likelihood, likelihood=rough) if rough else None
+                found = sample_posterior(log_likelihood, len(axes), seed, guide)
     except Impossible as error:
         raise InputError(_impossible(model, likelihood.impossible(curves_at(error.points)))) from None
     points = Rows.arranged(FACTOR, dict(zip(axes, found.points, strict=True)), found.weights)

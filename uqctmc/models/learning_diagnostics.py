@@ -15,6 +15,7 @@ from uqctmc.uq.rows import Column
 FEWEST_DRAWS = 400  # They give a mean to a twentieth of a standard deviation.
 _POOR_FIT = 0.01
 _EDGE, _PRESSED = 0.01, 0.025  # The prior's outermost share, and how much of the posterior may lie in it.
+_AT_THE_LIMIT = 1.4  # Standard deviations from it to the mean. A normal law cut near its peak has less.
 _MANY_STRUCTURES = 10
 _DRAWS, _REPLICATES, _STREAM = 256, 8, 21
 _MOST_LEVELS, _BINS = 24, 12
@@ -110,7 +111,7 @@ def _pressed(learning: Learning) -> Iterator[str]:
         ):
             share = weights[sign * (law.values - edge) > 0].sum()
             # The end of a thin tail, such as a lognormal's 0, is no wall.
-            wall = abs(limit - mean) < 2.5 * std and abs(limit - edge) < 2 * abs(edge - inner)
+            wall = abs(limit - mean) < _AT_THE_LIMIT * std and abs(limit - edge) < 2 * abs(edge - inner)
             if share > (_PRESSED if wall else 0.5):
                 where = f"{side} limit, {limit:g}" if wall else f"{side} tail, beyond {edge:.3g}"
                 yield (

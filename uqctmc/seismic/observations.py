@@ -18,6 +18,7 @@ from uqctmc.seismic.damage import DrawnFragility, Pair
 MOST_COUNTED = 10**9
 _STEP = 2.0**-5  # In ln im, of the trapezoid rule over an uncertain intensity.
 _REACH = 6.5  # Of that rule, in standard deviations.
+_MANY_ROWS = 500
 _CELLS = 2**16  # Probabilities that are held at once.
 
 Curves = Mapping[Pair, DrawnFragility]
@@ -81,6 +82,20 @@ class Likelihood:
         self.groups = [rows for rows in self.groups if rows]
         self._shaking = [Shaking(*np.transpose([row[:2] for row in rows])) for rows in self.groups]
         self._counts = [np.array([[float(row.count)] for row in rows]) for rows in self.groups]
+
+    def rough(self) -> "Likelihood | None":
+        """That of the same rows with their shaking rounded, if so many then merge that it is much cheaper."""
+        rows = [row for group in self.groups for row in group]
+        if len(rows) < _MANY_ROWS:
+            return None
+        ims = np.exp(np.rint(np.log([row.im for row in rows]) / _STEP) * _STEP).tolist()
+        rough = Likelihood(
+            [
+                r._replace(im=im, im_dispersion=round(r.im_dispersion, 1))
+                for r, im in zip(rows, ims, strict=True)
+            ]
+        )
+        return rough if 2 * sum(map(len, rough.groups)) < len(rows) else None
 
     def reads(self, pair: Pair) -> bool:
         """Whether a curve can change the likelihood."""

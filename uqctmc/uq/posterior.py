@@ -13,6 +13,7 @@ Chan and Lai (2013), Annals of Statistics 41, 2877-2904: the error, from the par
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -59,36 +60,51 @@ def weighted(log_likelihood: LogLikelihood, points: Array, prior: Array) -> Post
     return Posterior(points, weights, _effective(weights), float(special.logsumexp(logs)), 0)
 
 
-def sample_posterior(log_likelihood: LogLikelihood, dimensions: int, seed: int) -> Posterior:
-    def at_scores(z: Array) -> Array:
-        return log_likelihood(_probabilities(z))
+def sample_posterior(
+    log_likelihood: LogLikelihood, dimensions: int, seed: int, rough: LogLikelihood | None = None
+) -> Posterior:
+    """`rough` is a cheaper likelihood, which may only show where to look. The weights are the true one's."""
+    with suppress(Impossible):
+        if rough and (found := _weighted_design(log_likelihood, _tempered(rough, dimensions, seed), seed)):
+            return found
+    swarm = _tempered(log_likelihood, dimensions, seed)
+    if found := _weighted_design(log_likelihood, swarm, seed):
+        return found
+    swarm.keep(np.arange(DRAWS) % _PARTICLES)
+    swarm.move()
+    points, equal = _probabilities(swarm.z), np.full(DRAWS, 1 / DRAWS)
+    return Posterior(points, equal, swarm.effective_draws(), swarm.log_evidence, swarm.stages)
 
+
+def _tempered(log_likelihood: LogLikelihood, dimensions: int, seed: int) -> "_Swarm":
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, 0)))
     start = Design("sobol", DRAWS, dimensions, seed, (_STREAM, 1)).points(0, DRAWS)
     for size in _PARTICLES, DRAWS:  # More are tried only if the data rule out most of the prior.
-        swarm = _Swarm(at_scores, special.ndtri(start[:, :size]), rng)
+        swarm = _Swarm(lambda z: log_likelihood(_probabilities(z)), special.ndtri(start[:, :size]), rng)
         if np.isfinite(swarm.logs).sum() >= _PARTICLES // 4:
             break
     if not np.isfinite(swarm.logs).any():
         raise Impossible(start)
-    stages = 0
     while swarm.power < 1:
-        stages += 1
-        swarm.temper(1.0 if stages == _MOST_STAGES else swarm.next_power())
+        swarm.stages += 1
+        swarm.temper(1.0 if swarm.stages == _MOST_STAGES else swarm.next_power())
         swarm.move()
+    return swarm
 
+
+def _weighted_design(log_likelihood: LogLikelihood, swarm: "_Swarm", seed: int) -> Posterior | None:
+    """None if the posterior is too far from the Student t law that fits the particles."""
     law = _StudentT.fitted(swarm.z)
-    z = law.draws(Design("sobol", DRAWS, dimensions + 1, seed, (_STREAM, 2)).points(0, DRAWS))
-    logs = _log_prior(z) + at_scores(z) - law.log_density(z)
-    if np.isfinite(logs).any() and (effective := _effective(weights := special.softmax(logs))) >= _PARTICLES:
-        evidence = float(special.logsumexp(logs) - np.log(DRAWS))
-        if swarm.stuck:  # Then the law may fit only the part of the posterior that the particles found.
-            effective = min(effective, swarm.effective_draws())
-        return Posterior(_probabilities(z), weights, effective, evidence, stages)
-    swarm.keep(np.arange(DRAWS) % _PARTICLES)
-    swarm.move()
-    equal = np.full(DRAWS, 1 / DRAWS)
-    return Posterior(_probabilities(swarm.z), equal, swarm.effective_draws(), swarm.log_evidence, stages)
+    z = law.draws(Design("sobol", DRAWS, len(swarm.z) + 1, seed, (_STREAM, 2)).points(0, DRAWS))
+    logs = _log_prior(z) + log_likelihood(points := _probabilities(z)) - law.log_density(z)
+    if (
+        not np.isfinite(logs).any()
+        or (effective := _effective(weights := special.softmax(logs))) < _PARTICLES
+    ):
+        return None
+    if swarm.stuck:  # Then the law may fit only the part of the posterior that the particles found.
+        effective = min(effective, swarm.effective_draws())
+    return Posterior(points, weights, effective, float(special.logsumexp(logs) - np.log(DRAWS)), swarm.stages)
 
 
 class _StudentT(NamedTuple):
@@ -123,6 +139,7 @@ class _Swarm:
         self.log_likelihood, self.z, self.rng = log_likelihood, z, rng
         self.logs, self.family = log_likelihood(z), np.arange(z.shape[1])
         self.power = self.log_evidence = 0.0
+        self.stages = 0
         self.stuck = False  # Whether they ever failed to forget where they were.
 
     def next_power(self) -> float:
