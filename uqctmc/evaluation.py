@@ -43,7 +43,7 @@ def evaluate(study: Study, inputs: Mapping[str, Any] | None = None) -> xr.Datase
     cases, layout = plan.cases, Layout(*plan.cases.first_site)
     with located(plan.place), processes(job_count(None)):
         taken = {*layout.variables, *layout.coords, *cases.coords}
-        given, batch = given_inputs(inputs, layout.coords["input"][1].tolist(), taken)
+        given, batch = given_inputs(inputs, cases.models[0].space.inputs, taken)
         draws = math.prod(batch.shape)
         check_memory(8 * len(cases.models) * layout.height * draws, "Evaluate fewer points in each call.")
         if draws > layout.chunk:

@@ -11,11 +11,11 @@ from uqctmc.analyses.base import Context
 from uqctmc.analyses.registry import ANALYSES, preflight
 from uqctmc.analyses.summary import summarise
 from uqctmc.engine.draws import DiskDraws, Draws, MemoryDraws
-from uqctmc.engine.folder import RESULT, SUMMARY, Folder
+from uqctmc.engine.folder import ASSETS, RESULT, SUMMARY, Folder
 from uqctmc.engine.limits import check_memory
 from uqctmc.engine.plan import Plan
 from uqctmc.engine.result import ResultWriter, in_memory, load_result, provenance
-from uqctmc.engine.spreadsheet import summary_csv
+from uqctmc.engine.spreadsheet import summary_csv, write_assets
 from uqctmc.engine.workers import ClusterLost, Observer, Workers, start_workers
 from uqctmc.errors import as_path, located
 from uqctmc.models.base import Diagnostic
@@ -38,8 +38,9 @@ def run(
         How many cores to use: by default all, or `n_jobs` of `joblib.parallel_config`.
         The result does not depend on it.
     out : path, optional
-        A folder for `result.nc` and `summary.csv`. The draws then go to disk as they are solved, a run that
-        was stopped carries on, and the arrays returned are read lazily. Without it, all stays in memory.
+        A folder for `result.nc`, `summary.csv` and any `assets.csv`. The draws then go to disk as they are
+        solved, a run that was stopped carries on, and the arrays returned are read lazily. Without it,
+        all stays in memory.
     scheduler : str or distributed.Client, optional
         A Dask scheduler's address or client, whose workers then do the solving.
 
@@ -77,6 +78,8 @@ def execute(
                 memory.solve(workers)
             return in_memory(memory, *_analyse(plan, memory, workers, diagnostics))
         folder = Folder.of(plan, as_path(out))
+        if "assets" in plan.analyses:
+            folder.check_assets()
         disk = DiskDraws(plan.cases, plan.design, folder.work)
         with folder.claimed(disk.nbytes):
             with closing(ResultWriter(folder.work / RESULT, disk)) as writer:
@@ -85,6 +88,8 @@ def execute(
                 groups, attrs = _analyse(plan, disk, workers, diagnostics)
                 writer.finish(groups, attrs)
             (folder.work / SUMMARY).write_bytes(summary_csv(groups["summary"]))
+            if "assets" in groups:
+                write_assets(groups["assets"], folder.work / ASSETS)
             folder.publish()
             result = load_result(folder.path / RESULT)
             when_saved(result)

@@ -46,6 +46,8 @@ class Study:
         `inputs`, and the `coefficient` or `matrix` of their Gaussian copula.
     samples : DataFrame, Dataset or dict, optional
         Rows of inputs that belong together. As a dict: `file`, which may be such an object, and `weight`.
+    assets : dict, optional
+        The `file` of a portfolio, and `max_distance_km` from each asset to its hazard site.
     hazard : dict, optional
         A `file` of curves with its `imt` and `site`; or the formula's `k0`, `k1` and `k2`.
     catalogues : dict, optional

@@ -78,11 +78,15 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
             f"The values of information rest on only {draws.design.n:,} draws, and are probably too high. "
             f"Raise [sampling] `n` to {_FEWEST_DRAWS:,} or more."
         )
+    if len(named) > 1 and (unknown := _independent(cases, named)):
+        context.note(
+            f"value_of_information is NaN for {', '.join(map(repr, unknown))}, since an `independent` input "
+            "stands for many numbers in each draw."
+        )
     name, unit = (str(draws.layout.coords[coord][1][consequence]) for coord in ("consequence", "unit"))
     variables = {}
-    for variable, (dims, long_name, in_unit) in _VARIABLES.items():
-        attrs = label(long_name, unit if in_unit and unit else "1")
-        stacked = xr.Variable(("site", *dims), [site[variable] for site in found], attrs)
+    for variable, (dims, *_) in _VARIABLES.items():
+        stacked = xr.Variable(("site", *dims), [site[variable] for site in found], attrs_of(variable, unit))
         ordered = stacked.transpose("scenario", ..., missing_dims="ignore")
         variables[variable] = ordered if cases.sites else ordered.isel(site=0)
     if not np.isfinite(np.delete(variables["benefit_cost_ratio"].values, base, axis=0)).all():
@@ -90,6 +94,23 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
     attrs = {"minimise": name, "unit": unit, "baseline": cases.scenarios[base]}
     coords = cases.coords | factors.factor_coords(cases, named)
     return xr.Dataset(variables, coords, attrs | {"horizon": float(cases.horizons.max())})
+
+
+def attrs_of(variable: str, unit: str) -> dict[str, str]:
+    _, long_name, in_unit = _VARIABLES[variable]
+    return label(long_name, unit if in_unit and unit else "1")
+
+
+def compared(upfront: Array, total: Array, base: int) -> dict[str, Array]:
+    """The options against the baseline, from their means (scenario, ...)."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        saved, spent = total[base] - total, upfront - upfront[base]
+        return {
+            "life_cycle_cost": upfront + total,
+            "upfront": upfront,
+            "net_benefit": saved - spent,
+            "benefit_cost_ratio": saved / spent,
+        }
 
 
 def _at_site(
@@ -107,15 +128,10 @@ def _at_site(
         count += cost.shape[1]
     with np.errstate(invalid="ignore", divide="ignore"):
         upfront, total, regret, chance = sums / count
-        saved, spent = total[base] - total, upfront - upfront[base]
-        ratio = saved / spent
     u, cost = map(np.hstack, zip(*kept, strict=True))
     return {
         "draws": count,
-        "life_cycle_cost": upfront + total,
-        "upfront": upfront,
-        "net_benefit": saved - spent,
-        "benefit_cost_ratio": ratio,
+        **compared(upfront, total, base),
         "probability_best": chance,
         "value_of_perfect_information": regret.min(),
         "value_of_information": _values(draws.cases, named, u, cost, regret.min()),
@@ -148,4 +164,11 @@ def _values(cases: Cases, named: dict[str, list[int]], u: Array, cost: Array, pe
         return [column[rows.pick(u[axis])] for column in rows.table.values()] if rows else [u[axis]]
 
     inputs = (np.array([x for axis in axes for x in learnt(axis)]) for axes in named.values())
-    return np.minimum([value_of_information(cost, x) for x in inputs], perfect)
+    found = np.minimum([value_of_information(cost, x) for x in inputs], perfect)
+    return np.where(np.isin(list(named), _independent(cases, named)), np.nan, found)
+
+
+def _independent(cases: Cases, named: dict[str, list[int]]) -> list[str]:
+    """The factors whose axes only seed other draws, so that no cost is a smooth function of them."""
+    seeds = cases.models[0].space.independent
+    return [name for name, axes in named.items() if any(cases.columns[axis] in seeds for axis in axes)]

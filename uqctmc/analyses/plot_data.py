@@ -29,7 +29,7 @@ _Curves = dict[Pair, DrawnFragility]
 
 
 def analyse(context: Context, settings: None) -> xr.Dataset | None:
-    cases, sites = context.cases, context.cases.per_scenario
+    (example, cases), sites = context.cases.examples(), context.cases.per_scenario
     if not (models := [model for model in cases.models if isinstance(model, Structure)]):
         return None
     scenarios = models[::sites]
@@ -39,6 +39,8 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
         "description": json.dumps(context.plan.description, ensure_ascii=False),
         "constant_rates": int(all(model.constant_rates for model in scenarios)),
     }
+    if example:
+        attrs["example"] = example
     if (failures := scenarios[0].failures) > 1:
         attrs["failures"] = failures
     if meanings := sorted({_failure_meaning(model) for model in scenarios} - {""}):

@@ -1,6 +1,7 @@
 """The analyses that follow the summary, by their group in the result, in the order that they run."""
 
 from uqctmc.analyses import (
+    assets,
     catalogues,
     decision,
     exceedance,
@@ -13,6 +14,7 @@ from uqctmc.analyses import (
     validation,
 )
 from uqctmc.analyses.base import Analysis
+from uqctmc.config.schema import Assets
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import located
 from uqctmc.models.base import Diagnostic
@@ -23,6 +25,7 @@ ANALYSES = {
     "validation": Analysis(validation.analyse, "validation", validation.Settings, validation.check),
     "exceedance": Analysis(exceedance.analyse, "validation", validation.Settings),
     "decision": Analysis(decision.analyse, "decision", decision.Settings, decision.check),
+    "assets": Analysis(assets.analyse, "assets", Assets, assets.check),
     "required": Analysis(required.analyse, "required", required.Settings, required.check),
     "sobol": Analysis(sensitivity.analyse, "sensitivity", sensitivity.Settings, sensitivity.check),
     "shapley": Analysis(shapley.analyse, "sensitivity", sensitivity.Settings),

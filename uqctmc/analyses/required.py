@@ -43,6 +43,11 @@ def check(plan: Plan, settings: Settings) -> None:
     name, known = settings.input, plan.cases.models[0].space.inputs
     if name not in known:
         raise InputError(f"`input` names an unknown input, {name!r}. {suggest(name, known)}")
+    if name in plan.cases.models[0].space.independent:
+        raise InputError(
+            f"{name!r} is `independent`, so it has no one value to solve for. Multiply it by a new input "
+            "that is fixed at 1, and solve for that."
+        )
     if not plan.targets:
         raise InputError("it needs a target to meet. Add [targets], with `beta`, `rho` or `collapse_rate`.")
 

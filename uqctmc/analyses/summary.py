@@ -14,7 +14,7 @@ from uqctmc.engine.draws import Draws
 from uqctmc.engine.layout import Layout
 from uqctmc.kernels.special import normal_quantile
 from uqctmc.outputs import label
-from uqctmc.uq.statistics import describe
+from uqctmc.uq.statistics import Pieces, describe
 
 PERCENTILES = (5, 16, 50, 84, 95)
 STATISTICS = ("mean", "std", *(f"p{p}" for p in PERCENTILES), "mean_standard_error", "undefined_count")
@@ -66,12 +66,17 @@ def _by_name(layout: Layout, table: Array) -> list[dict[str, Array]]:
 
 
 def _statistics(draws: Draws, task: tuple[int, slice]) -> Array:
-    """For each row the STATISTICS, then its least and greatest values, and a NaN if any draw is one."""
     case, rows = task
-    found = describe(partial(draws.rows, case, rows), rows.stop - rows.start, PERCENTILES, draws.layout.chunk)
     certain = not draws.cases.models[case].space.uncertain
+    pieces = partial(draws.rows, case, rows)
+    return row_statistics(pieces, rows.stop - rows.start, draws.design.n, draws.layout.chunk, certain)
+
+
+def row_statistics(pieces: Pieces, rows: int, draws: int, chunk: int, certain: bool) -> Array:
+    """For each row the STATISTICS, then its least and greatest values, and a NaN if any draw is one."""
+    found = describe(pieces, rows, PERCENTILES, chunk)
     std = np.where(certain & np.isfinite(found.mean), 0, found.std)
-    error, undefined = std / np.sqrt(np.maximum(found.defined, 1)), draws.design.n - found.defined
+    error, undefined = std / np.sqrt(np.maximum(found.defined, 1)), draws - found.defined
     extremes = found.least, found.most, np.where(undefined, np.nan, found.most)
     return np.transpose([found.mean, std, *found.percentiles, error, undefined, *extremes])
 

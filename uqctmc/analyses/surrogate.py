@@ -51,6 +51,11 @@ def check(plan: Plan, settings: Settings) -> None:
     cases = plan.cases
     inputs, n = max(len(model.space.uncertain) for model in cases.first_site), settings.training_points(cases)
     factors.of_study(cases)
+    for name in cases.models[0].space.independent:
+        raise InputError(
+            f"it cannot go with an `independent` input, since {name!r} stands for many numbers in each draw. "
+            "Use [sensitivity], where that is one factor."
+        )
     if inputs > MAX_FITTED_INPUTS:
         raise InputError(f"{inputs} inputs are uncertain, and the limit is {MAX_FITTED_INPUTS}. Fix some.")
     if n > MAX_TRAINING_POINTS:

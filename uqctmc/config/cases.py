@@ -11,11 +11,13 @@ from uqctmc.config.consequences import check_same_consequences
 from uqctmc.config.inputs import input_spaces
 from uqctmc.config.observations import read_learning
 from uqctmc.config.parsing import merged, parse, without_none
+from uqctmc.config.portfolio import read_portfolio
 from uqctmc.config.reading import Reading
 from uqctmc.config.samples import read_rows
 from uqctmc.config.schema import SCENARIO_PARTS, Spec
 from uqctmc.config.structures import read_structures
 from uqctmc.errors import InputError, located
+from uqctmc.formats.source import reading_once
 from uqctmc.models.cases import Cases
 
 
@@ -45,13 +47,19 @@ def _is_part(key: str, entry: Any) -> bool:
 
 def read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple[Cases, Reading]:
     """Read the study's files, and check that its tables agree with them and with each other."""
+    with reading_once() if spec.assets else nullcontext():
+        return _read_cases(spec, variants, folder)
+
+
+def _read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple[Cases, Reading]:
     # The scenarios that change only inputs share one reading, under no name.
     sources = [name if name in variants else "" for name in spec.scenarios] or [""]
     makers: dict[str, list[Callable[..., Any]]] = {}
     readings: dict[str, Reading] = {}
     for name in sorted(dict.fromkeys(sources), key=bool):
         with located(f"[scenarios.{name}]") if name else nullcontext():
-            makers[name], readings[name] = read_structures(variants.get(name, spec), folder)
+            read = read_portfolio if spec.assets else read_structures
+            makers[name], readings[name] = read(variants.get(name, spec), folder)
             if repr(readings[name].sites) != repr(next(iter(readings.values())).sites):
                 raise InputError(
                     "its hazard has other sites than the rest. Give all scenarios the same sites."

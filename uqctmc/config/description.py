@@ -17,13 +17,17 @@ from uqctmc.uq.space import InputSpace
 def describe_study(
     spec: Spec, cases: Cases, reading: Reading, analyses: Iterable[str]
 ) -> dict[str, dict[str, str]]:
-    scenarios, sampling = cases.of_kind(Structure)[:: cases.per_scenario], spec.sampling
+    scenarios, sampling = cases.examples()[1].of_kind(Structure)[:: cases.per_scenario], spec.sampling
     first = scenarios[0]
     start = [(state, p) for state, p in zip(first.states, first.initial, strict=True) if p]
     outline = {
         "states": ", ".join(first.states),
         "failure": ", ".join(first.states[-first.failures :]),
-        "initial": start[0][0] if len(start) == 1 else ", ".join(f"{state} {p:g}" for state, p in start),
+        "initial": "each asset's own"
+        if "starting states" in reading.understood.get("[assets]", ())
+        else start[0][0]
+        if len(start) == 1
+        else ", ".join(f"{state} {p:g}" for state, p in start),
         "horizons": ", ".join(map(duration, first.horizons))
         if any(time_unit(years)[0] != "year" for years in first.horizons)
         else ", ".join(f"{years:g}" for years in first.horizons) + " (years)",
@@ -37,17 +41,17 @@ def describe_study(
         "analyses": ", ".join(analyses),
     }
     tables = {"study": {key: text for key, text in outline.items() if text}}
-    spaces = reading.learning.priors if reading.learning else [model.space for model in scenarios]
+    spaces = reading.learning.priors if reading.learning else [model.space for model in cases.first_site]
     varied = {name for entries in spec.scenarios.values() for name in entries}
     tables["inputs"] = {name: _law(spaces[0], name) for name in spaces[0].inputs if name not in varied}
     for scenario, space in zip(spec.scenarios, spaces, strict=False):
         tables[f"scenario {scenario}"] = {name: _law(space, name) for name in space.inputs if name in varied}
     tables["correlations"] = {", ".join(entry.inputs): _coefficients(entry) for entry in spec.correlation}
     tables |= reading.understood
-    if crossing := sorted({pair for m in scenarios for pair in crossing_curves(m.curves(m.central()))}):
-        tables["fragility curves"] = tables.get("fragility curves", {}) | {
-            "crossing": reading.arrow(*crossing)
-        }
+    if "fragility curves" in tables and (
+        crossing := sorted({pair for m in scenarios for pair in crossing_curves(m.curves(m.central()))})
+    ):
+        tables["fragility curves"] = tables["fragility curves"] | {"crossing": reading.arrow(*crossing)}
     return {title: rows for title, rows in tables.items() if rows}
 
 
@@ -57,8 +61,9 @@ def overview(
     """The title, rows and header of each table that `check` shows: the description, and the central Q."""
     for title, rows in description.items():
         yield title, [[key, text] for key, text in rows.items()], []
-    for case, model in list(enumerate(cases.of_kind(Structure)))[:: cases.per_scenario]:
-        title = "central Q (the yearly rates with each input at its median)"
+    name, examples = cases.examples()
+    for case, model in list(enumerate(examples.of_kind(Structure)))[:: cases.per_scenario]:
+        title = "central Q (the yearly rates with each input at its median)" + f" of {name}" * bool(name)
         if np.isnan(Q := model.central_rates()).any():
             continue
         rates = [
@@ -72,7 +77,11 @@ def _law(space: InputSpace, name: str) -> str:
     text = str(law) if isinstance(law, Distribution) else f"{law:g}"
     extras = [
         f"{key} {texts[name]}"
-        for key, texts in (("group", space.groups), ("label", space.labels))
+        for key, texts in (
+            ("group", space.groups),
+            ("label", space.labels),
+            ("independent by", space.independent),
+        )
         if name in texts
     ]
     return "; ".join([text, *extras])

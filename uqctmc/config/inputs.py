@@ -20,6 +20,7 @@ class _Inputs(NamedTuple):
     laws: dict[str, Law]
     groups: dict[str, str]
     labels: dict[str, str]
+    independent: dict[str, str]
 
 
 def input_spaces(
@@ -42,7 +43,14 @@ def input_spaces(
                     f"the tables {', '.join(SCENARIO_PARTS)}. {suggest(key, base.laws)}"
                 )
         changes = _read(entries, place)
-        scenarios.append(_Inputs(base.laws | changes.laws, base.groups | changes.groups, changes.labels))
+        scenarios.append(
+            _Inputs(
+                base.laws | changes.laws,
+                base.groups | changes.groups,
+                changes.labels,
+                base.independent | changes.independent,
+            )
+        )
         for use in own:
             changed = entries.keys() & set(use.value.names) and not use.place.startswith(place)
             with located(place) if changed else nullcontext():
@@ -51,8 +59,32 @@ def input_spaces(
     labels = {name: text for each in reversed([base, *scenarios]) for name, text in each.labels.items()}
     columns = shared_axes([each.laws for each in scenarios])
     correlations = [(each.inputs, each.matrix or each.coefficient) for each in spec.correlation]
+    independent = _independent(spec, scenarios)
     with located("[[correlation]]"):
-        return [InputSpace(columns, laws, groups, correlations, labels) for laws, groups, _ in scenarios]
+        return [
+            InputSpace(columns, each.laws, each.groups, correlations, labels, independent)
+            for each in scenarios
+        ]
+
+
+def _independent(spec: Spec, scenarios: Sequence[_Inputs]) -> dict[str, str]:
+    """The column of the assets that each such input is independent by. Scenarios must agree on it."""
+    found = {name: column for each in scenarios for name, column in each.independent.items()}
+    for name, column in found.items():
+        with located(f"[inputs] `{name}`"):
+            if not spec.assets:
+                raise InputError("`independent` names a column of the assets. Add [assets], or remove it.")
+            drawn = (each for each in scenarios if isinstance(each.laws[name], Distribution))
+            if any(each.independent.get(name) != column for each in drawn):
+                raise InputError(
+                    "`independent` differs between the scenarios. Give it in all of them, or use two inputs."
+                )
+            if any(name in each.inputs for each in spec.correlation):
+                raise InputError(
+                    "an input that is `independent` cannot be in a [[correlation]]. Multiply it by a shared "
+                    "input, and correlate that."
+                )
+    return found
 
 
 def _check_names(rows: Rows, given: Mapping[str, Any], added: Mapping[str, Any]) -> None:
@@ -69,7 +101,7 @@ def _check_names(rows: Rows, given: Mapping[str, Any], added: Mapping[str, Any])
 
 
 def _read(entries: Mapping[str, Any], table: str) -> _Inputs:
-    found = _Inputs({}, {}, {})
+    found = _Inputs({}, {}, {}, {})
     for name, entry in entries.items():
         with located(f"{table} `{name}`"):
             if not name.isidentifier():
@@ -80,7 +112,11 @@ def _read(entries: Mapping[str, Any], table: str) -> _Inputs:
                 found.laws[name] = _number(entry)
                 continue
             parameters = dict(entry)
-            for key, texts in ("group", found.groups), ("label", found.labels):
+            for key, texts in (
+                ("group", found.groups),
+                ("label", found.labels),
+                ("independent", found.independent),
+            ):
                 if (text := parameters.pop(key, None)) is not None:
                     if not (isinstance(text, str) and text.strip() and text.isprintable()):
                         raise InputError(f"`{key}` is {text!r:.60}. Give a name in quotes.")
@@ -103,8 +139,8 @@ def _distribution(given: Any, parameters: dict[str, Any]) -> Distribution:
     if isinstance(given, External):
         if parameters:
             raise InputError(
-                f"{given.title} takes only `group` and `label` beside it, not `{next(iter(parameters))}`. "
-                "Set its parameters, or truncate it, where you make it."
+                f"{given.title} takes only `group` and `label` (or `independent`) beside it, not "
+                f"`{next(iter(parameters))}`. Set its parameters, or truncate it, where you make it."
             )
         return given
     _refuse_object(given)

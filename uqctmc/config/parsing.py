@@ -50,7 +50,7 @@ def merged(old: Any, new: Any) -> Any:
     if not (isinstance(old, dict) and isinstance(new, Mapping)):
         return new
     if isinstance(new.get("dist"), str | External):
-        return {key: old[key] for key in ("group", "label") if key in old} | dict(new)
+        return {key: old[key] for key in ("group", "label", "independent") if key in old} | dict(new)
     whole = old | {key: merged(old.get(key), value) for key, value in new.items()}
     # A None that removes nothing stays, so that a misspelt key is refused.
     return {key: value for key, value in whole.items() if value is not None or key not in old}

@@ -3,13 +3,14 @@
 import glob
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from uqctmc.config.schema import Transition
 from uqctmc.errors import InputError, suggest
 from uqctmc.formats.consequences import ConsequenceFile
+from uqctmc.formats.exposure import Exposure
 from uqctmc.formats.read import FragilityFile, HazardFile, RepairFile
 from uqctmc.models.diagnostics import arrows
 from uqctmc.models.learning import Learning
@@ -37,6 +38,33 @@ class Reading:
     @property
     def standing(self) -> list[str]:
         return self.states[: -self.failures]
+
+    def blank(self) -> "Reading":
+        """One for a part of the same study."""
+        return Reading(self.folder, self.states, self.failures)
+
+    def absorb(self, parts: Mapping[str, "Reading"], kind: str, most: int = 20) -> None:
+        """Take in what some parts gathered, such as classes, and the tables of the first `most`.
+
+        What holds only for some of them says which.
+        """
+        for k, (name, part) in enumerate(parts.items()):
+            self.uses += part.uses
+            self.implied_inputs |= part.implied_inputs
+            self.checksums |= part.checksums
+            for title, rows in part.understood.items() if k < most else ():
+                shared = all(other.understood.get(title) == rows for other in parts.values())
+                self.understood[title if shared else f"{kind} {name}: {title}"] = rows
+        for field_name in "warnings", "notes":
+            owners: dict[str, dict[str, None]] = {}
+            for name, part in parts.items():
+                for text in getattr(part, field_name):
+                    owners.setdefault(text, {})[name] = None
+            for text, (first, *others) in owners.items():
+                where = f"For the {kind} {first!r}" + f" and {len(others)} more" * bool(others)
+                getattr(self, field_name).append(
+                    text if len(others) + 1 == len(parts) else f"{where}: {text}"
+                )
 
     def use(self, table: str, key: str, value: Value, limit: Limit) -> Value:
         """Note a value, to be checked against the inputs' laws and their draws."""
@@ -80,7 +108,9 @@ class Reading:
                 raise InputError(f"no file matches {pattern!r}. Paths are relative to {self.folder}.")
         return found
 
-    def record(self, table: str, read: HazardFile | FragilityFile | RepairFile | ConsequenceFile) -> None:
+    def record(
+        self, table: str, read: HazardFile | FragilityFile | RepairFile | ConsequenceFile | Exposure
+    ) -> None:
         names = [self.checksum(path) for path in read.files]
         shown = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
         self.understood[table] = {"file": shown, **read.understood}

@@ -1,5 +1,6 @@
 """The keys of a study, and their types."""
 
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -100,6 +101,12 @@ class Samples(Table):
     weight: Name | None = None
 
 
+class Assets(Table):
+    file: Name
+    sheet: Name | None = None
+    max_distance_km: Annotated[float, Field(gt=0)] = 10
+
+
 class Hazard(Table):
     forms = (
         (
@@ -174,7 +181,7 @@ class Fragility(Transition):
     forms = (
         ("from to median dispersion", ""),
         ("from to im probability", ""),
-        ("file", "id columns sheet median_factor dispersion_factor residual_capacity"),
+        ("file", "id id_column columns sheet median_factor dispersion_factor residual_capacity"),
     )
     median: V = Value()
     dispersion: V = Value()
@@ -182,6 +189,7 @@ class Fragility(Transition):
     probability: list[Annotated[float, Field(ge=0, le=1)]] | None = None
     file: Name | None = None
     id: str | None = None
+    id_column: Name | None = None
     columns: list[str] | None = None
     sheet: Name | None = None
     median_factor: V = Value()
@@ -191,7 +199,11 @@ class Fragility(Transition):
 
 
 class Repair(Transition):
-    forms = (("from to median_days", ""), ("from to mean_days", ""), ("file", "id columns sheet factor"))
+    forms = (
+        ("from to median_days", ""),
+        ("from to mean_days", ""),
+        ("file", "id id_column columns sheet factor"),
+    )
     median_days: V | None = None
     mean_days: V | None = None
     dispersion: V | None = None
@@ -199,6 +211,7 @@ class Repair(Transition):
     delay_dispersion: V | None = None
     file: Name | None = None
     id: str | None = None
+    id_column: Name | None = None
     columns: list[str] | None = None
     sheet: Name | None = None
     factor: V = Value()
@@ -210,7 +223,7 @@ class Rate(Transition):
 
 
 class Consequence(Table):
-    forms = (("file", "id per_cent sheet columns"), ("", "on_damage"))
+    forms = (("file", "id id_column per_cent sheet columns"), ("", "on_damage"))
     unit: Name = ""
     on_damage: list[V] | None = None
     per_day: list[V] | None = None
@@ -219,6 +232,7 @@ class Consequence(Table):
     discount_rate: V = Value(0)
     file: Name | None = None
     id: str | None = None
+    id_column: Name | None = None
     per_cent: bool | None = None
     sheet: Name | None = None
     columns: list[str] | None = None
@@ -288,6 +302,7 @@ class Spec(Table):
     inputs: Inputs = Field({})
     correlation: list[Correlation] = Field([])
     samples: Samples | None = None
+    assets: Assets | None = None
     hazard: Hazard | None = None
     catalogues: Catalogues | None = None
     fragility: list[Fragility] = Field([])
@@ -303,3 +318,10 @@ class Spec(Table):
     aftershocks: Aftershocks | None = None
     consequences: Annotated[dict[Name, Consequence], Field(max_length=MAX_CONSEQUENCES)] = Field({})
     rebuild_days: V | None = None
+
+
+def class_tables(spec: Spec) -> Iterator[tuple[str, Any, Fragility | Repair | Consequence]]:
+    """The tables whose files may have classes: the part of the study, the place in it, and the table."""
+    yield from (("fragility", k, entry) for k, entry in enumerate(spec.fragility))
+    yield from (("repair", k, entry) for k, entry in enumerate(spec.repair))
+    yield from (("consequences", name, entry) for name, entry in spec.consequences.items())

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,20 +16,26 @@ from uqctmc.config.hazard import read_hazards
 from uqctmc.config.parsing import heading
 from uqctmc.config.reading import Reading
 from uqctmc.config.repair import read_repairs
-from uqctmc.config.schema import Spec
+from uqctmc.config.schema import Spec, class_tables
 from uqctmc.config.timing import read_timing
 from uqctmc.errors import InputError, located, suggest
-from uqctmc.models.base import Model
 from uqctmc.models.catalogues import ShakenStructure
 from uqctmc.models.function import RateFunction, function_name
+from uqctmc.models.hazard import HazardModel
 from uqctmc.models.limits import NOT_NEGATIVE
 from uqctmc.models.structure import Structure
 
 
-def read_structures(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]], Reading]:
-    """For each site, what makes its model from the `space` and `fingerprint` that all scenarios settle."""
+def start_reading(spec: Spec, folder: Path) -> Reading:
     _check_outline(spec)
-    reading = Reading(folder, spec.states, _failures(spec))
+    return Reading(folder, spec.states, _failures(spec))
+
+
+def read_structures(
+    spec: Spec, folder: Path, read_hazards: Callable[..., list[HazardModel]] = read_hazards
+) -> tuple[list[Callable[..., Any]], Reading]:
+    """For each site, what makes its model from the `space` and `fingerprint` that all scenarios settle."""
+    reading = start_reading(spec, folder)
     initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states, reading.failures)
     hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else []
     catalogues = spec.catalogues and read_catalogues(
@@ -100,6 +107,8 @@ def _check_outline(spec: Spec) -> None:
         item, count = Counter(items).most_common(1)[0]
         if count > 1:
             raise InputError(f"`{key}`: {item!r} is listed {count} times. List each once.")
+    if not spec.assets and any(entry.id_column for *_, entry in class_tables(spec)):
+        raise InputError("`id_column` names a column of the assets. Add [assets], or give `id`.")
     if spec.catalogues:
         check_catalogues(spec)
     elif spec.fragility and not spec.hazard:

@@ -15,10 +15,11 @@ from filelock import FileLock, Timeout
 from uqctmc.engine.limits import check_disk
 from uqctmc.engine.plan import Plan
 from uqctmc.engine.result import library_versions
+from uqctmc.engine.spreadsheet import is_assets_csv
 from uqctmc.errors import InputError
 from uqctmc.formats.netcdf import path_fault
 
-RESULT, SUMMARY, REPORT = "result.nc", "summary.csv", "report.html"
+RESULT, SUMMARY, ASSETS, REPORT = "result.nc", "summary.csv", "assets.csv", "report.html"
 _WORK, _LOCK = ".uqctmc-work", ".uqctmc-lock"
 
 
@@ -61,14 +62,25 @@ class Folder:
         except (OSError, RuntimeError) as error:
             raise self._explained(error) from None
 
+    def check_assets(self) -> None:
+        """A user's own table of assets may well have the name that the result's takes."""
+        if (self.path / ASSETS).exists() and not is_assets_csv(self.path / ASSETS):
+            raise InputError(
+                f"{self.path / ASSETS}: the run would replace this file, which is not a result. Choose "
+                "another output folder, or rename the file."
+            )
+
     def publish(self) -> None:
         """Move the finished files into place. Those of an earlier result never stand beside the new one."""
-        for name in RESULT, SUMMARY:
+        names = [name for name in (RESULT, SUMMARY, ASSETS) if (self.work / name).exists()]
+        for name in names:
             with (self.work / name).open("rb+") as file:
                 os.fsync(file.fileno())
         for name in REPORT, SUMMARY:
             (self.path / name).unlink(missing_ok=True)
-        for name in RESULT, SUMMARY:
+        if is_assets_csv(self.path / ASSETS):
+            (self.path / ASSETS).unlink()
+        for name in names:
             (self.work / name).replace(self.path / name)
 
     def _explained(self, error: OSError | RuntimeError) -> Exception:

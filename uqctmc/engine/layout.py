@@ -19,10 +19,10 @@ class Layout:
     def __init__(self, *models: Model) -> None:
         model = models[0]
         self.coords: dict[str, Any] = model.coords | {
-            "input": ("input", np.array(list(model.space.inputs), dtype=str), label("input"))
+            "input": ("input", np.array(model.space.stored, dtype=str), label("input"))
         }
         if labels := model.space.labels:
-            texts = [labels.get(name, name) for name in model.space.inputs]
+            texts = [labels.get(name, name) for name in model.space.stored]
             self.coords["input_label"] = ("input", np.array(texts), label("name of the input in reports"))
         self.summarised = {name: output for name, output in model.outputs.items() if output.summarised}
         self.variables = {**self.summarised, "inputs": INPUTS, **model.outputs}
@@ -44,5 +44,5 @@ class Layout:
         found = model.evaluate(values, model.outputs)
         for name in model.outputs:
             self.view(table, name)[...] = found[name]
-        for row, name in zip(table[self.rows["inputs"]], model.space.inputs, strict=True):
+        for row, name in zip(table[self.rows["inputs"]], model.space.stored, strict=True):
             row[...] = values[name]

@@ -46,6 +46,15 @@ class CurveChoice(NamedTuple):
     only_use: bool
 
 
+class Member(NamedTuple):
+    """One of the structures that a model is made of, in one draw."""
+
+    name: str
+    model: Any  # As a study of its own.
+    values: Values  # Of that study's inputs.
+    outputs: Mapping[str, Array] | None  # What the whole found for it. None if it is the whole.
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(ABC):
     """Epistemic uncertainty is in `space`; aleatory uncertainty is integrated out by `evaluate`.
@@ -114,6 +123,19 @@ class Model(ABC):
     def lives(self, values: Values, paths: int, rng: np.random.Generator) -> Array | None:
         """Totals at the longest horizon in simulated lives, (consequence, draw, path), if it can give any."""
         return None
+
+    @property
+    def members(self) -> int:
+        """How many structures it is made of, to be validated one by one."""
+        return 1
+
+    def member(self, k: int, values: Values) -> Member:
+        """The k-th in an order whose first few are a fair sample."""
+        return Member("", self, values, None)
+
+    def example(self) -> tuple[str, "Model"]:
+        """The structure whose curves and rates are shown for it, with its name if it is not the whole."""
+        return "", self
 
     def curve_choice(self) -> CurveChoice | None:
         return None

@@ -1,7 +1,7 @@
 """A study's models. A case is one scenario at one site."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -74,6 +74,11 @@ class Cases:
         if len(found) < len(self.models):
             raise InputError(f"it works only on a {kind.__name__.lower()}. Remove it.")
         return found
+
+    def examples(self) -> tuple[str, "Cases"]:
+        """The same cases, with each model's `example` in its place; and the name of that."""
+        names, models = zip(*(model.example() for model in self.models), strict=True)
+        return names[0], replace(self, models=models)
 
     def label(self, case: int) -> str:
         scenario, site = divmod(case, self.per_scenario)

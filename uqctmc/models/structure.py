@@ -134,9 +134,7 @@ class Structure(Model):
         if not self.constant_rates:
             process = self.process(values)
             reasons = REASONS | undefined_reasons(process) | ({TOTAL: UNSETTLED} if self.consequences else {})
-            yield from map(
-                Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"], self.horizons)
-            )
+            yield from self.cautions(values, outputs)
         yield from self._not_finite(reasons, outputs)
 
     def _not_finite(self, reasons: Mapping[str, str], outputs: Mapping[str, Array]) -> Iterator[Diagnostic]:
@@ -145,6 +143,13 @@ class Structure(Model):
                 later = outputs[name][self.horizons > 0] if "horizon" in self.outputs[name].dims else np.nan
                 expected = name in (*SPECTRAL, *self.constant_outputs) or np.isfinite(later).all()
                 yield Diagnostic(f"{why}.", output=name, expected=bool(expected))
+
+    def cautions(self, values: Values, outputs: Mapping[str, Array]) -> Iterator[Diagnostic]:
+        """Where the stated accuracy may not hold."""
+        process = self.process(values)
+        return map(
+            Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"], self.horizons)
+        )
 
     @property
     def constant_outputs(self) -> Collection[str]:

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, is_dataclass
 from functools import cached_property, reduce
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, suggest
@@ -129,6 +130,17 @@ class Value:
                     )
                     product *= function(*operands) if function.nin == 1 else reduce(function, operands)
         return product
+
+
+def names_in(part: Any) -> Iterator[str]:
+    """The names in every value, however deep it lies in a study's tables or in a model."""
+    if isinstance(part, Value):
+        yield from part.names
+    elif is_dataclass(part) or isinstance(part, BaseModel):
+        yield from names_in(getattr(part, "__dict__", {}))
+    elif isinstance(part, dict | list | tuple):
+        for item in part.values() if isinstance(part, dict) else part:
+            yield from names_in(item)
 
 
 class _Parser:

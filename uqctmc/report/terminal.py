@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from uqctmc.config.description import overview
-from uqctmc.engine.folder import REPORT, RESULT, SUMMARY
+from uqctmc.engine.folder import ASSETS, REPORT, RESULT, SUMMARY
 from uqctmc.engine.plan import Plan
 from uqctmc.engine.workers import Observer
 from uqctmc.errors import printable
@@ -99,7 +99,11 @@ class Terminal(Observer):
                 self._block(block)
         self.out.print()
         self.warn(result.attrs["warnings"].splitlines())
-        written = ", ".join(name for name in (RESULT, SUMMARY, REPORT) if (folder / name).exists())
+        written = ", ".join(
+            name
+            for name in (RESULT, SUMMARY, *[ASSETS] * view.has("assets"), REPORT)
+            if (folder / name).exists()
+        )
         self.out.print(printable(f"Wrote {written} in {folder}"), soft_wrap=True)
 
     def _block(self, block: TextTable | str) -> None:

@@ -6,6 +6,7 @@ coefficients are given for the normal scores.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +19,7 @@ from uqctmc.uq.designs import Design
 from uqctmc.uq.distributions import EXTREMES, Distribution
 from uqctmc.uq.external import External
 from uqctmc.uq.rows import Column, Rows
+from uqctmc.uq.streams import stream_axis
 
 _ROUNDING = 1e-12
 
@@ -39,11 +41,15 @@ class InputSpace:
         groups: Mapping[str, str],
         correlations: Correlations,
         labels: Mapping[str, str] | None = None,
+        independent: Mapping[str, str] | None = None,
     ) -> None:
         self.columns = tuple(columns)
         self.inputs = dict(inputs)
         self.groups = dict(groups)
         self.labels = dict(labels or {})  # What reports call some of the inputs.
+        # Inputs that a model draws many times in one draw, from `streams`; and what it draws them by.
+        self.independent = dict(independent or {})
+        self.stored = [name for name in inputs if name not in self.independent]
         self.uncertain = {name: law for name, law in inputs.items() if isinstance(law, Distribution)}
         self.blocks = {law.rows.name: law.rows for law in inputs.values() if isinstance(law, Column)}
         self.correlation = self._matrix(correlations)
@@ -72,7 +78,14 @@ class InputSpace:
                 values[name] = (
                     law.ppf(row[name]) if isinstance(law, Distribution) else np.full(draws, float(law))
                 )
-        return values
+        return values | {stream_axis(name): row[name] for name in self.independent if name in self.uncertain}
+
+    def for_one(self, fixed: Mapping[str, float]) -> "InputSpace":
+        """The space of one part of a model: each input is drawn once, and there are some more fixed ones."""
+        space = copy(self)
+        space.inputs, space.independent = self.inputs | dict(fixed), {}
+        space.stored = list(space.inputs)
+        return space
 
     def along(self, points: Mapping[str, Array]) -> dict[str, Array]:
         """Every input's values at points that are given on some axes, and are central on the others."""

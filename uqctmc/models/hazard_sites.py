@@ -1,0 +1,69 @@
+"""The hazard at several sites as one table, so that assets at all of them are solved in one batch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from uqctmc.arrays import Array
+from uqctmc.kernels import lanes
+from uqctmc.models.hazard import Curves, HazardModel
+from uqctmc.models.values import Value, Values
+from uqctmc.seismic.damage import Pair
+from uqctmc.seismic.hazard import DrawnHazard, HazardTable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SiteHazards(HazardModel):
+    """Its `table` has the rows of all the `tables`. A batch runs through the sites in order."""
+
+    tables: Sequence[HazardTable]
+    shares: Sequence[int]  # How many equal parts of the batch are at each site.
+    copies: Mapping[Pair, Pair]  # Curves whose rates are those of another, and need no integral.
+
+    @classmethod
+    def of(
+        cls,
+        hazard: HazardModel,
+        tables: Sequence[HazardTable],
+        shares: Sequence[int],
+        levels: int,
+        terms: Mapping[Pair, object],
+    ) -> "SiteHazards":
+        """Curves are padded to so many `levels`, so that no bit depends on which sites share a batch."""
+        columns = np.arange(levels)
+        whole = HazardTable(
+            np.vstack([table.log_im.take(columns, axis=1, mode="clip") for table in tables]),
+            np.vstack([table.log_rate.take(columns, axis=1, mode="clip") for table in tables]),
+            np.concatenate([table.log_im_zero for table in tables]),
+            np.concatenate([table.im_limit for table in tables]),
+        )
+        common = {field.name: getattr(hazard, field.name) for field in fields(HazardModel)}
+        common["table"] = whole
+        return cls(**common, tables=tables, shares=shares, copies=_copies(terms))
+
+    def draw(self, values: Values, draws: int) -> DrawnHazard:
+        assert self.table is not None
+        ends = np.cumsum(self.shares) * (draws // sum(self.shares))
+        percentiles = np.split((self.percentile or Value(50)).at(values, draws), ends[:-1])
+        parts, first = [], 0
+        for table, percentile in zip(self.tables, percentiles, strict=True):
+            parts.append(table.draw(percentile, self.extrapolate).parameters[:, : len(percentile)])
+            parts[-1][0] += first
+            first += len(table.log_im)
+        parameters = lanes.padded(np.hstack(parts))
+        return DrawnHazard(self.table.log_im, self.table.log_rate, parameters, *[self.extrapolate] * 2)
+
+    def exceedance(self, drawn: DrawnHazard, curves: Curves) -> dict[Pair, Array]:
+        found = super().exceedance(drawn, {pair: c for pair, c in curves.items() if pair not in self.copies})
+        return {pair: found[self.copies.get(pair, pair)] for pair in curves}
+
+
+def _copies(terms: Mapping[Pair, object]) -> dict[Pair, Pair]:
+    """Each curve of a state whose curves are all those of the first state, as borrowed ones are."""
+    last = max(j for _, j in terms)
+    return {
+        (i, j): (0, j)
+        for i, j in terms
+        if i and all(terms.get((i, k)) == terms.get((0, k)) for k in range(i + 1, last + 1))
+    }
