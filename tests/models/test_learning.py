@@ -6,6 +6,7 @@ from scipy import special, stats
 import uqctmc
 from tests import calibration
 from uqctmc import InputError
+from uqctmc.models.learning_diagnostics import DOUBTED
 
 LEVELS, COLLAPSES = [0.2, 0.4, 0.6, 0.8, 1.0, 1.4], [0, 1, 3, 9, 11, 17]
 
@@ -208,7 +209,7 @@ def test_every_analysis_sees_the_posterior(tmp_path):
         scenarios={"as_built": {}, "known": {"theta": 0.9, "spread": 0.5}},
         sensitivity={"n": 2048, "shapley": True},
         surrogate={},
-        validation={},
+        validation={"realizations": 2, "paths": 20_000},
         targets={"beta": 2.5},
         required={"input": "soil"},
     )
@@ -280,7 +281,7 @@ def test_the_same_bits_for_any_number_of_jobs_and_after_a_resume(tmp_path, monke
     ],
 )
 def test_a_poor_run_is_not_blessed(keys, text):
-    assert text in warnings(study(**keys))
+    assert any(text in line and line.startswith(DOUBTED) for line in warnings(study(**keys)).splitlines())
 
 
 def test_inputs_that_the_data_cannot_tell_apart_are_warned_of():

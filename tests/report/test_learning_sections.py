@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr
 
 import uqctmc
+from tests.models.test_learning import stripes, study
 from tests.report.studies import lognormal
 from uqctmc.report.plots import analysis_plots, posterior_plots
 from uqctmc.report.terminal import Terminal
@@ -19,7 +20,7 @@ TRUE = [0.31, 0.36, 1.02, 0.45, 0.8]  # From which the example's counts were dra
 
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
-    study = uqctmc.load_study(STRIPES / "study.toml").replace(
+    example = uqctmc.load_study(STRIPES / "study.toml").replace(
         inputs={"soil": lognormal(1, 0.3), "residual": {"label": "<b>left</b> $x^$"}},
         hazard={"factor": "soil"},
         correlation=[{"inputs": ["soil", "hazard"], "coefficient": 0.6}],
@@ -27,7 +28,7 @@ def result(tmp_path_factory):
         sensitivity={"n": 256, "shapley": True},
         validation=None,
     )
-    with uqctmc.run(study, out=tmp_path_factory.mktemp("stripes"), jobs=1) as result:
+    with uqctmc.run(example, out=tmp_path_factory.mktemp("stripes"), jobs=1) as result:
         yield result
 
 
@@ -77,3 +78,10 @@ def test_the_page_and_the_terminal_say_how_far_beta_moved_and_name_correlated_in
     assert "<b>left" not in page
     assert "<b>left</b> $x^$" in html.unescape(page)
     assert "joined into one factor" in result.attrs["notes"]
+
+
+def test_a_poor_fit_stands_beside_the_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr("uqctmc.report.plots.svg._draw", lambda spec: spec.title)
+    poor = study(observations=stripes(2, [0, 9, 1, 17, 4, 19]), sampling={"n": 64})
+    uqctmc.write_report(uqctmc.run(poor), tmp_path / "report.html")
+    assert "Take care.</b> The posterior is surer" in (tmp_path / "report.html").read_text(encoding="utf-8")

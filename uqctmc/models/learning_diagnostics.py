@@ -12,6 +12,7 @@ from uqctmc.models.learning import FACTOR, Learning, intensity_unit
 from uqctmc.seismic.observations import Shaking
 from uqctmc.uq.rows import Column
 
+DOUBTED = "The posterior "  # How those warnings begin that the report sets beside its answer.
 FEWEST_DRAWS = 400  # They give a mean to a twentieth of a standard deviation.
 _POOR_FIT = 0.01
 _EDGE, _PRESSED = 0.01, 0.025  # The prior's outermost share, and how much of the posterior may lie in it.
@@ -131,9 +132,9 @@ def _poor_fit(learning: Learning) -> Iterator[str]:
     observed, expected = tally.observed[worst], tally.expected[:, worst].mean(axis=0)
     k = int(special.kl_div(observed, expected).argmax())
     yield (
-        "The fitted curves explain the observations badly (p "
-        f"{f'= {chance:.3f}' if chance > 0.001 else '< 0.001'}), so the posterior is surer than it should "
-        f"be. At about {tally.im[worst]:.3g} {intensity_unit(learning.model)}, {observed[k]:,.0f} of "
+        "The posterior is surer than it should be, because the fitted curves explain the observations badly "
+        f"(p {f'= {chance:.3f}' if chance > 0.001 else '< 0.001'}). "
+        f"At about {tally.im[worst]:.3g} {intensity_unit(learning.model)}, {observed[k]:,.0f} of "
         f"{observed.sum():,.0f} went from {states[tally.start]} to "
         f"{' or '.join(states[end] for end in tally.outcomes[k])}, and the curves expect {expected[k]:,.1f}. "
         "Check the data, or let more of the curves' medians and dispersions be uncertain."
@@ -146,9 +147,9 @@ def _shared_shaking(learning: Learning) -> Iterator[str]:
         shaken[row.im, row.im_dispersion] += row.count * bool(row.im_dispersion)
     if max(shaken.values()) > 1 or shaken.total() >= _MANY_STRUCTURES:
         yield (
-            f"{shaken.total():,} observed structures have an `im_dispersion`, and each is taken to have had "
-            "its own independent shaking. Structures that shared one earthquake share the error in its "
-            "intensity, so they are less evidence than they seem, and the posterior is too narrow. Lower "
+            f"The posterior may be too narrow. Each of the {shaken.total():,} structures with an "
+            "`im_dispersion` is taken to have had its own independent shaking. Those that shared one "
+            "earthquake share the error in its intensity, so they are less evidence than they seem. Lower "
             "their `count`."
         )
 

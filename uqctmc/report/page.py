@@ -11,6 +11,7 @@ import xarray as xr
 
 from uqctmc.errors import InputError, as_path, printable
 from uqctmc.models.hazard_diagnostics import OVERSTATED
+from uqctmc.models.learning_diagnostics import DOUBTED
 from uqctmc.report import answer, options, owner, wording
 from uqctmc.report.plots.drawing import index_title, style
 from uqctmc.report.plots.svg import draw_figures
@@ -70,7 +71,7 @@ def _render(view: View) -> str:
     attrs = view.result.attrs
     warnings = _clipped(attrs["warnings"]).splitlines()
     validation = view.group("validation").attrs if view.has("validation") else None
-    cautions = [line for line in warnings if line.startswith(OVERSTATED)]
+    cautions = [line for line in warnings if line.startswith((OVERSTATED, DOUBTED))]
     beside_answer = (*cautions, *([validation["explanation"]] if validation else []))
     return environment.get_template("page.html").render(
         view=view,
