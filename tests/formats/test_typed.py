@@ -37,10 +37,12 @@ def check_fragility(path, **keys):
             assert_allclose([curve.median, curve.dispersion], [median, 0.5], rtol=1e-3)
 
 
-def check_repair(path, mean=False, **keys):
+def check_repair(path, mean=False, dispersion=None, **keys):
     repairs = repair(path, states=STATES, **keys).repairs
     assert [(time.source, time.target) for time in repairs] == [(1, 0), (2, 0)]
     assert_allclose([time.mean_days if mean else time.median_days for time in repairs], [14, 182], rtol=3e-3)
+    if dispersion:
+        assert_allclose([time.dispersion for time in repairs], dispersion, rtol=1e-3)
 
 
 CHECKS = {"hazard": check_hazard, "fragility": check_fragility, "repair": check_repair}
@@ -66,10 +68,31 @@ def test_a_typed_table_gives_the_known_numbers_or_names_what_is_open(write, role
         CHECKS[role](write(text), **keys)
 
 
+@pytest.mark.parametrize(
+    ("role", "keys", "text"),
+    [
+        ("repair", {"mean": True}, "Zone,Grade,Works (weeks),Cost\nA,minor,2,10\nA,major,26,90\n"),
+        ("repair", {"mean": True}, "Repair times (weeks)\nClass,Minor,Major\nA,2,26\n"),
+        ("repair", {}, "State,Median repair time,Mean cost\nminor,14,10\nmajor,182,90\n"),
+        ("repair", {}, "State,Inspection (days),Median (days)\nminor,3,14\nmajor,9,182\n"),
+        ("repair", {"mean": True}, "State,Mean (days),Median (days)\nminor,14,10\nmajor,182,126\n"),
+        ("fragility", {}, "DS,Note,μ (m/s2),σ_ln\n1,a,1.471,0.5\n2,b,2.942,0.5\n3,c,11.768,0.5\n"),
+        ("fragility", {}, ",DS1,,DS2,,DS3,\n,θ,SD,θ,SD,θ,SD\nPGA,0.15,0.5,0.3,0.5,1.2,0.5\n"),
+    ],
+)
+def test_the_columns_that_a_refusal_advises_make_the_table_read(write, role, keys, text):
+    with pytest.raises(InputError, match=r"table\.csv.*column '.*set columns = \[") as refusal:
+        CHECKS[role](write(text), **keys)
+    advice = tomllib.loads(re.findall(r"columns = .*\]", str(refusal.value))[0])
+    CHECKS[role](write(text), **keys, **advice)
+
+
 def readings():
     """Each table's text, and a function that reads a file with its keys."""
     for role, keys, text in (table.values for table in tables()):
-        options = {name: value for name, value in keys.items() if name not in ("refused", "mean")}
+        options = {
+            name: value for name, value in keys.items() if name not in ("refused", "mean", "dispersion")
+        }
         options |= {"imt": "PGA"} if role == "hazard" else {"states": STATES}
         yield text, partial({"hazard": hazard, "fragility": fragility, "repair": repair}[role], **options)
 

@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
 
-from uqctmc.formats.meaning import Meaning, meaning
+from uqctmc.formats.meaning import Meaning, meaning, plain_words
 from uqctmc.formats.numbers import is_number, plain_numbers
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.table import as_header, is_amount, is_comment, is_missing
@@ -119,7 +119,8 @@ def _kind(sheet: Sheet, row: Row, below: Row | None, block: Block, step: int) ->
     follows = above is not None and row.line - above.line <= step
     in_table = above is not None and follows and end(row) == end(above) and block.is_table
     starred = numbers and in_table and ":" not in first  # As in "*MCE, 2475, 0.45".
-    if (is_marked_note(row) and not starred) or (sheet.delimiter == " " and 0 < 2 * numbers < len(rest)):
+    wordy = sheet.delimiter == " " and 0 < 2 * numbers < len(rest) and not in_table
+    if (is_marked_note(row) and not starred) or wordy:
         return "note"
     if below is None and _is_total(row, block.body):
         return "note"
@@ -141,8 +142,10 @@ def _kind(sheet: Sheet, row: Row, below: Row | None, block: Block, step: int) ->
 
 def _is_total(row: Row, body: list[Row]) -> bool:
     """Whether a row sums those above it. "Total" alone will not do: it also names a state of damage."""
-    if len(body) < 2 or not re.fullmatch(r"(?:grand )?(?:totals?|totale|sum)", filled(row)[0], re.I):
+    if len(body) < 2 or not re.fullmatch(r"(?:grand )?(?:totals?|sum)", plain_words(filled(row)[0])):
         return False
+    if any(meaning(filled(other)[0]).has("delay", "repair") for other in body[:SAMPLE]):
+        return False  # The stages of a repair are wanted for their total.
     k = end(row) - 1
     values = plain_numbers([(other.cells[k : k + 1] or ["0"])[0].replace(",", ".") for other in [*body, row]])
     return values is not None and math.isclose(values[:-1].sum(), values[-1], rel_tol=1e-3)
@@ -188,7 +191,8 @@ def _is_numbered_head(row: Row, below: Row | None, block: Block) -> bool:
     percentiles = len(rest) > 1 and all(re.fullmatch(r"\d\d? ?%", cell) for cell in rest)
     above = block.heads[-1] if block.heads and not block.body else None
     # A header that has a heading over each of this row's numbers needs no more.
-    covered = above and start(above) <= start(row) and len(filled(above)) >= end(row) - start(above)
+    corner = start(row) + (not is_amount(first) and any(map(is_amount, above.cells if above else [])))
+    covered = above and start(above) <= corner and len(filled(above)) >= end(row) - start(above)
     if (
         above
         and covered

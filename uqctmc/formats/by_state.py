@@ -14,6 +14,8 @@ from uqctmc.formats.stated import Statements
 from uqctmc.formats.states import are_transitions, is_state, transition
 from uqctmc.formats.table import Table, is_missing, key
 
+Names = tuple[str, str]  # The table's names for the states that a number leads from and to.
+
 
 class Entry(NamedTuple):
     row: Row
@@ -31,7 +33,7 @@ def state_entries(
     table, numeric = stated.table, stated.value_columns
     texts = [k for k in table.labelled(None, "parameter") if k not in numeric and k not in stated.describing]
     texts = [k for k in texts if any(table.cells(k))]
-    across = any(is_state(table.meanings[k].name, states) for k in numeric)
+    across = any(is_state(name, states) for name in {table.meanings[k].name for k in numeric} - {"total"})
     start, end = _state_columns(table, [] if across else texts, states, across)
     across = end is None and (across or start is None)
     blank = [""] * len(table.rows)
@@ -96,7 +98,13 @@ def _classes(
     rows = {(*(cells[p] for cells in columns), names, stated.of_row(p)) for p, names in enumerate(states)}
     if len(rows) < len(states) or (id is not None and not columns):
         columns += [table.filled_down(k) for k in texts]
-    return [" ".join(cells[p] for cells in columns).strip() for p in range(len(states))]
+    names = [" ".join(cells[p] for cells in columns).strip() for p in range(len(states))]
+    # One of a class's labels, such as its code without its description, will do if no other class has it.
+    for cells in columns if id is not None and id not in names else []:
+        matched = {name for name, cell in zip(names, cells, strict=True) if key(cell) == key(id or "")}
+        if len(matched) == 1:
+            return [id or "" if name in matched else name for name in names]
+    return names
 
 
 def _classes_across(table: Table, entries: list[Entry]) -> list[Entry]:

@@ -67,6 +67,9 @@ def curves_across(stated: Statements, request: Request, columns: list[Column]) -
         top, positions = joined(column.said for column in group), [column.position for column in group]
         of_im = _levels_are_intensities(stated, request, top, heading, positions)
         for position, (row, site) in enumerate(zip(table.rows, sites, strict=True)):
+            if stated.of_row(position).has("other"):
+                table.sheet.warnings.append(f"line {row.line} holds no hazard curve, and was not used.")
+                continue
             given = [k for k in positions if not is_missing(row.cells[k])]
             if len(given) < len(positions):
                 table.sheet.warnings.append(f"line {row.line} has empty cells, which were skipped.")

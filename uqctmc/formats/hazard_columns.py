@@ -126,6 +126,13 @@ def _axes(stated: Statements, request: Request, columns: list[Column]) -> tuple[
     noted = stated.noted + stated.of_row(0)
     if ims and exceedances:
         curves = [column for column in curves if not column.said.name]
+        # Logarithms and the like are not needed beside the plain numbers.
+        ims, exceedances = (
+            [c for c in x if not c.said.has("refused", "log")] or x for x in (ims, exceedances)
+        )
+        if any(column.said.has("measure") and not column.said.name for column in ims):
+            # Beside "PGA (g)", "Ss (g)" is some other measure, and not another site.
+            ims = [c for c in ims if c.said.has("measure", "period", "quantity") or not c.said.name]
     elif len(ims) > 1 and not ims[0].said.has("measure"):  # The levels, and then a column for each measure.
         ims, curves = ims[:1], ims[1:] + curves
     elif (request.quantity or noted.exceedances) if ims else (request.unit or noted.has("measure", "unit")):
@@ -133,7 +140,8 @@ def _axes(stated: Statements, request: Request, columns: list[Column]) -> tuple[
             columns, "unknown"
         )  # Named for their sites, where a title says the rest.
     used = [*ims, *exceedances, *curves]
-    stated.warn_unused([c.position for c in with_role(columns, "curve", "unknown", "other") if c not in used])
+    numbers = with_role(columns, "im", "exceedance", "curve", "unknown", "other")
+    stated.warn_unused([column.position for column in numbers if column not in used])
     # Bare percentiles fill the axis that is lacking, or else are like the named column that comes second.
     axis = exceedances if ims and (not exceedances or ims[0].position < exceedances[0].position) else ims
     like = (

@@ -17,11 +17,36 @@ from uqctmc.formats.blocks import (
     upright,
 )
 from uqctmc.formats.meaning import Meaning, meaning
+from uqctmc.formats.numbers import pair_of
 from uqctmc.formats.sheet import Row, Sheet
-from uqctmc.formats.table import NO_ROWS, Table, as_header, carried, is_amount, is_margin, padded, whole_rows
+from uqctmc.formats.table import (
+    NO_ROWS,
+    Table,
+    as_header,
+    carried,
+    is_amount,
+    is_margin,
+    is_missing,
+    padded,
+    whole_rows,
+)
 
 # What a heading still says once `columns` has renamed it.
-_KEPT = ("unit", "duration", "percent", "measure", "period", "time", "scale", "customary", "refused", "log")
+_KEPT = (
+    "unit",
+    "duration",
+    "percent",
+    "measure",
+    "period",
+    "time",
+    "scale",
+    "customary",
+    "refused",
+    "log",
+    "per",
+    "in_state",
+)
+_RENAMED = Meaning((("renamed", True),))
 
 
 def typed_table(sheet: Sheet, columns: Sequence[str] | None, fits: Callable[[Table], object]) -> Table | None:
@@ -35,7 +60,7 @@ def typed_table(sheet: Sheet, columns: Sequence[str] | None, fits: Callable[[Tab
             f"text breaks the table into {len(blocks):,} parts. Keep one header, above the rows."
         )
     tables = {block: _draft(sheet, upright(sheet, block), footnotes) for block in blocks}
-    found = [block for block, table in tables.items() if fits(table)]
+    found = [block for block, table in tables.items() if fits(_unpaired(table))]
     if columns and len(found) != 1:
         largest = max(blocks, key=lambda block: sum(len(filled(row)) for row in block.body))
         other_sheet = sheet.elsewhere and not found and len(_used(tables[largest])) != len(columns)
@@ -117,9 +142,9 @@ def _meaning(texts: list[str]) -> Meaning:
     tiers = [meaning(text) for text in texts]
     said = sum(tiers, Meaning())
     labelled = [tier for tier in tiers if tier.label]
-    if labelled and (labelled[-1].label == "remark" or not said.is_variable):
+    if labelled and (labelled[-1].label in ("remark", "law") or not said.is_variable):
         return labelled[-1] + said.only("unit", "duration")
-    return said.without("label")
+    return said.without("label").timed()
 
 
 def _header_rows(block: Block) -> list[Row]:
@@ -170,22 +195,35 @@ def _check_rows(sheet: Sheet, block: Block, table: Table) -> None:
 
 
 def _unpaired(table: Table) -> Table:
-    """Papers give two parameters in one cell: "0.3 (0.4)" under "Median (β)". Each gets its own column."""
-    pair = re.compile(r"(.*\S)\s*\((.+)\)")
+    """Papers give two parameters in one cell, as "0.3 (0.4)" or "14 ± 7". Each gets its own column."""
     for k in reversed(range(len(table.header))):
-        said = table.meanings[k]
-        if len(statistics := said.all("statistic")) != 2 or not (found := pair.fullmatch(table.header[k])):
+        pairs = [("", "") if is_missing(cell) else pair_of(cell) for cell in table.cells(k)[:SAMPLE]]
+        if not all(pairs) or not any(pair and pair[0] for pair in pairs):
             continue
-        cells = [pair.fullmatch(cell) for cell in table.cells(k)]
-        if all(cells) and (inner := meaning(found[2])).get("statistic") in statistics:
-            table.header[k : k + 1] = found[1], found[2]
-            table.meanings[k : k + 1] = meaning(found[1]), Meaning(inner.facts, said.name)
-            table.rows = [
-                Row(line, [*row[:k], *cell.groups(), *row[k + 1 :]])
-                for (line, row), cell in zip(table.rows, cells, strict=True)
-                if cell
-            ]
+        heading, said = table.header[k], table.meanings[k]
+        texts = [heading] if said.has("statistic") else [" ".join(row.cells) for row in table.notes]
+        named = next((names for names in map(_statistics, texts) if len(names) == 2), [""])
+        if named[0] not in (("mean",) if "±" in "".join(table.cells(k)) else ("mean", "median", "mu")):
+            continue
+        first, second = (Meaning((("statistic", name),), said.name) for name in named)
+        first += Meaning(said.without("statistic", "log").facts) + meaning(heading.split("(")[0]).only("log")
+        second += said.only("log", "law", "refused")
+        cells = [pair_of(cell) or (cell, "") for cell in table.cells(k)]
+        table = replace(
+            table,
+            header=[*table.header[:k], heading, f"{heading}, second number", *table.header[k + 1 :]],
+            meanings=[*table.meanings[:k], first, second, *table.meanings[k + 1 :]],
+            rows=[
+                Row(line, [*row[:k], *pair, *row[k + 1 :]])
+                for (line, row), pair in zip(table.rows, cells, strict=True)
+            ],
+        )
     return table
+
+
+def _statistics(text: str) -> list[str]:
+    """Those that a text names on either side of its brackets, or of a ±, in order."""
+    return [name for part in re.split(r"[()±]", text) for name in meaning(part).all("statistic")]
 
 
 def _without_margins(table: Table) -> Table:
@@ -220,15 +258,19 @@ def _renamed(table: Table, columns: Sequence[str]) -> Table:
     header, meanings = list(table.header), list(table.meanings)
     for k, text in zip(used, columns, strict=True):
         new, old = meaning(text.strip() or "skip"), table.meanings[k]
-        for field in ("unit", "duration", "measure", "time"):
+        if text == header[k]:  # It is confirmed, or is named only to reach the others.
+            meanings[k] += _RENAMED if old.is_variable and not old.has("other") else Meaning()
+            continue
+        for field, what in {"unit": "unit", "duration": "unit", "measure": "measure", "time": "time"}.items():
             if new.has(field) and old.has(field) and new.get(field) not in old.all(field):
                 raise InputError(
-                    f"`columns` has {text!r} where the file has {header[k]!r}. Correct one of them."
+                    f"`columns` has {text!r} where the file has {header[k]!r}. Leave the {what} out of "
+                    "`columns`, since the file's is kept; or correct the file."
                 )
         kept = (
             Meaning()
             if new.label
             else old.only(*_KEPT, *([] if new.has("unit", "duration", "time") else ["doubt"]))
         )
-        header[k], meanings[k] = text, new + kept + Meaning((("renamed", True),))
+        header[k], meanings[k] = text, new + kept + _RENAMED
     return replace(table, header=header, meanings=meanings)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from uqctmc.formats.glossary import folded, in_english
 from uqctmc.formats.numbers import is_number
 from uqctmc.formats.units import SPECTRAL
 from uqctmc.formats.vocabulary import FILLER, GREEK, HARMLESS, LABELS, SPELLED, TERMS, Fact
@@ -44,6 +45,13 @@ class Meaning:
 
     def has_amount(self, *units: str) -> bool:
         return any(unit in units for _, unit in self.all("amount"))
+
+    def timed(self) -> "Meaning":
+        """In "50-year probability", the years are the investigation time."""
+        if not self.exceedances or "return_period" in self.exceedances:
+            return self
+        facts = (("time", float(v[0])) if _is_years(field, v) else (field, v) for field, v in self.facts)
+        return Meaning(tuple(facts), self.name)
 
     @property
     def exceedances(self) -> list[str]:
@@ -103,7 +111,7 @@ def _at_period(measure: str, period: float) -> str:
 @lru_cache(maxsize=4096)
 def meaning(text: str) -> Meaning:
     if is_number(text):
-        number = text.strip().removesuffix("%").strip()
+        number = text.strip().strip("%").strip()
         return Meaning((("amount", (number, "%" if "%" in text else "")),))
     whole = rest = plain_words(text[:_LONGEST])
     facts: list[Fact] = []
@@ -111,10 +119,8 @@ def meaning(text: str) -> Meaning:
         for found in pattern.finditer(rest):
             facts += read(found)
         rest = pattern.sub(" ¦ ", rest)
-    said = Meaning(tuple(facts))
-    if said.exceedances and "return_period" not in said.exceedances:
-        # In "50-year probability", the years are the investigation time.
-        facts = [("time", float(v[0])) if _is_years(field, v) else (field, v) for field, v in facts]
+    said = Meaning(tuple(facts)).timed()
+    facts = list(said.facts)
     if said.get("duration") == "year" and LABELS["period"].fullmatch(_words(rest)):
         return Meaning((("quantity", "return_period"),))  # "T (years)"
     if not (said.is_variable or said.has("amount", "level", "percentile", "branch")):
@@ -128,12 +134,12 @@ def meaning(text: str) -> Meaning:
 
 
 def plain_words(text: str) -> str:
-    """The text in lower case, without accents, and with joined words and Greek letters spelled apart."""
+    """The text in lower-case English, without accents, and with joined words and symbols spelled apart."""
     text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", unicodedata.normalize("NFKD", text.replace("²", "^2")))
-    text = text.casefold()
-    text = "".join(GREEK.get(letter, letter) for letter in text if not unicodedata.combining(letter))
-    text = re.sub(r"(?<=(?<!\d)\d)_(?=\d)", ".", re.sub("[−–—]", "-", text))
-    text = re.sub(r"\s*(?:-+>|=>|→|⇒)\s*", " to ", re.sub(r"[\s_{}$\\]+", " ", text))
+    text = re.sub(r"(?<=(?<!\d)\d)_(?=\d)", ".", re.sub("[−–—]", "-", folded(text)))
+    text = in_english(re.sub(r"[\s_{}$\\]+", " ", text))
+    text = re.sub(r"(?<![α-ω])[α-ω]{1,2}(?![α-ω])", lambda found: found[0].translate(GREEK), text)
+    text = " ".join(re.sub(r"-+>|=>|→|⇒", " to ", text).split())
     for words, symbol in SPELLED:
         text = words.sub(symbol, text)
     return re.sub(r"\b(ds|ls|dg|d|state|grade)[ -](?=\d{1,2}\b)", r"\1", text).strip()

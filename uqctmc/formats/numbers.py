@@ -13,19 +13,28 @@ _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?", re.ASC
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 2,475 and 2.475
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _POWER = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^|\*\*|(?=[-⁻]))\(?([-+⁻]?[\d⁰¹²³⁴-⁹]{1,3})\)?$")  # 2.1 × 10^-3
+_UNIT = re.compile(r"(?<=\d) ?(?:%|%?g|[a-z]{1,2}/s.{0,2}|(?:day|week|month|year)s?)$")
 
 _RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _LOOKALIKES = str.maketrans("０１２３４５６７８９．－−\u00a0\u202f", "0123456789.--  ")
 
 
 def _ascii(text: str) -> str:
-    text = text.strip().translate(_LOOKALIKES)
+    text = text.strip().translate(_LOOKALIKES).rstrip("*†")  # These point to a footnote.
     return _POWER.sub(lambda found: "e" + found[1].translate(_RAISED), text) if "10" in text else text
 
 
 def is_number(text: str) -> bool:
-    text = _ascii(text).removesuffix("%").rstrip()
+    text = re.sub(r"^%(?=[\d.,]+$)| *%$", "", _ascii(text))  # Turkish puts the sign first.
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def pair_of(text: str) -> tuple[str, str] | None:
+    """The two numbers of "0.3 (0.4)" or "14 ± 7 days". The first keeps any unit."""
+    found = re.fullmatch(r"([-\d.,]+)( ?[a-z]*) ?(?:\(([\d.,%]+)\)|± ?([\d.,]+)( ?[a-z]*))", text)
+    if not found or (found[2].strip() and (found[5] or "").strip()):
+        return None
+    return f"{found[1]}{found[2].rstrip()}{found[5] or ''}", found[3] or found[4]
 
 
 def reads_two_ways(text: str) -> bool:
@@ -35,6 +44,7 @@ def reads_two_ways(text: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that these cells use, beyond doubt, for decimals."""
+    cells = (_UNIT.sub("", cell) for cell in cells)
     sure = [cell for cell in cells if _PLAIN.fullmatch(cell) and not reads_two_ways(cell)]
     return {mark for mark in ".," if any(mark in cell for cell in sure)}
 

@@ -3,36 +3,33 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from uqctmc.errors import InputError, located
-from uqctmc.formats.by_state import Entry, state_entries
+from uqctmc.formats.by_state import Entry, Names, state_entries
 from uqctmc.formats.layout import typed_table
 from uqctmc.formats.lognormal import (
     CENTRES,
     SPREADS,
     Parameter,
     dispersion_of,
-    exponential,
     median_of_mean,
     only_one,
     parameters_of,
+    plain_value,
     statistic_of,
 )
 from uqctmc.formats.meaning import Meaning, joined, meaning
-from uqctmc.formats.numbers import is_number, positive
+from uqctmc.formats.numbers import is_number
 from uqctmc.formats.plain_repair import time_columns
+from uqctmc.formats.probabilities import probability_curves
 from uqctmc.formats.sets import FragilitySet, SetRequest
-from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.sheet import Sheet
 from uqctmc.formats.stated import Statements
 from uqctmc.formats.states import is_state, is_undamaged, state_numbers
 from uqctmc.formats.table import Table
-from uqctmc.formats.units import may_be_same, to_internal
-from uqctmc.seismic.curves import Fragility, Lognormal, Tabulated
+from uqctmc.formats.units import may_be_same
+from uqctmc.seismic.curves import Fragility, Lognormal
 
-_Names = tuple[str, str]  # The table's names for the states that a curve leads from and to.
 _NO_STATE = "a curve names no damage state. Add a column of states, or name it in `columns`."
-_ROUNDING = 0.02  # By which a typed probability may fall, or pass that of a milder state.
 
 
 def read(sheet: Sheet, request: SetRequest) -> FragilitySet | None:
@@ -65,13 +62,13 @@ def read(sheet: Sheet, request: SetRequest) -> FragilitySet | None:
         )
     if len(request.states) > 2 and not any(entry.state for entry in entries):
         raise InputError(_NO_STATE)
-    groups: dict[_Names, list[Entry]] = {}
+    groups: dict[Names, list[Entry]] = {}
     for entry in entries:
         groups.setdefault((entry.start, entry.state), []).append(entry)
     if shape == "lognormal":
         curves, described = _lognormals(stated, groups, request.states)
     else:
-        curves, described = _tables(stated, groups, levels, request.states)
+        curves, described = probability_curves(stated, groups, levels, request.states)
     imts = {stated.measure(said, request.imt) for said in described}
     imt = min(filter(None, imts), default=None)
     units = {stated.unit(said, imt or request.imt, request.unit, request.hazard_unit) for said in described}
@@ -129,20 +126,19 @@ def _of_one_measure(entries: list[Entry], imt: str | None) -> list[Entry]:
 
 
 def _lognormals(
-    stated: Statements, groups: dict[_Names, list[Entry]], states: Sequence[str]
-) -> tuple[dict[_Names, Fragility], list[Meaning]]:
+    stated: Statements, groups: dict[Names, list[Entry]], states: Sequence[str]
+) -> tuple[dict[Names, Fragility], list[Meaning]]:
     """The curves, and what is said of each one's median."""
-    parameters = {names: parameters_of(stated, entries) for names, entries in groups.items()}
+    parameters = parameters_of(stated, groups)
     common = [
         p for (_, state), group in parameters.items() if not state for p in group if p.statistic in SPREADS
     ]
-    # A median cannot be negative, so a μ that is must be the mean of logarithms.
-    logs = any(
-        p.value < 0 and (p.statistic == "mu" or p.said.has("log"))
-        for group in parameters.values()
-        for p in group
-    )
-    curves: dict[_Names, Fragility] = {}
+    every = [p for group in parameters.values() for p in group]
+    # μ is the mean of logarithms if it is ever negative, or if a formula says so. So is λ beside ζ.
+    logs = any(p.value < 0 and (p.statistic == "mu" or p.said.has("log")) for p in every)
+    symbols = joined(p.said for p in every if not p.own.has("unit")).all("symbol")
+    logs = logs or stated.noted.has("mu_is_log") or {"lambda", "zeta"} <= set(symbols)
+    curves: dict[Names, Fragility] = {}
     described = []
     for (start, state), group in parameters.items():
         centre = _centre(stated, group, logs)
@@ -153,24 +149,16 @@ def _lognormals(
         if centre.value == 0 and not start and is_undamaged(state, states):
             continue
         spreads = [p for p in group if p.statistic in SPREADS] or common
-        dispersion = dispersion_of(stated, centre, spreads, _unit_size)
+        dispersion = dispersion_of(stated, centre, spreads)
         with located(f"line {groups[start, state][0].row.line}"):
             if dispersion is None:
                 raise InputError("the curve has no dispersion. Add it, or name its column in `columns`.")
-            median = (
-                exponential(centre)
-                if centre.said.has("log")
-                else positive(centre.value, centre.statistic or "")
-            )
+            median = plain_value(centre)
             if centre.statistic == "mean" and not centre.said.has("log"):
                 median = median_of_mean(median, dispersion)
         curves[start, state] = Lognormal(median, dispersion)
         described.append(centre.said)
     return curves, list(dict.fromkeys(described))
-
-
-def _unit_size(said: Meaning) -> float | None:
-    return to_internal(said.get("unit")) if said.has("unit") else None
 
 
 def _centre(stated: Statements, group: list[Parameter], logs: bool) -> Parameter | None:
@@ -189,57 +177,13 @@ def _centre(stated: Statements, group: list[Parameter], logs: bool) -> Parameter
         stated.table.sheet.warnings.append("the intensities beside the dispersions are taken to be medians.")
         return centre._replace(statistic="median")
     raise InputError(
-        f'{centre.place}: this may be a median, a mean, or a mean of logarithms. Name it "median", "mean" or '
-        '"ln median", in its heading or in `columns`.'
+        f'{centre.place}: this may be a median, a mean, or a mean of logarithms. Name it "median", '
+        f'"mean" or "ln median" in its heading, or for a median {stated.naming(centre.column, "median")}.'
     )
-
-
-def _tables(
-    stated: Statements, groups: dict[_Names, list[Entry]], levels: int | None, states: Sequence[str]
-) -> tuple[dict[_Names, Fragility], list[Meaning]]:
-    """Curves of probabilities, at the intensities in the column `levels`, or else in the headings."""
-    table = stated.table
-    heading = Row(
-        table.rows[0].line - 1, [" ".join(said.get("amount") or ()).strip() for said in table.meanings]
-    )
-    curves: dict[_Names, Fragility] = {}
-    described = []
-    largest = max(
-        table.amount(entry.row, entry.column)[0] for entries in groups.values() for entry in entries
-    )
-    for (start, state), entries in groups.items():
-        points = []
-        for row, k, said, *_ in entries:
-            im, unit = table.amount(heading, k) if levels is None else table.amount(row, levels)
-            of_im = (Meaning() if levels is None else table.meanings[levels]) + said.only(
-                "measure", "period", "unit"
-            )
-            probability, mark = table.amount(row, k)
-            per_cent = mark if mark.facts or said.has("percent") else stated.per_cent(largest)
-            with located(table.place(row, k)):
-                points.append((im * stated.factor(of_im), probability * stated.factor(said + per_cent, True)))
-            described.append(of_im + unit)
-        im, p = np.array(sorted(set(points))).T
-        with located(f"the curve of {state!r}"):
-            if is_undamaged(state, states) and (p == 1).all():
-                continue
-            if len(im) < 2 or im[0] < 0 or not np.diff(im).all():
-                raise InputError("it needs two intensities or more, from 0 up, with one probability at each.")
-            if p.min() < 0 or p.max() > 1:
-                raise InputError(
-                    "probabilities must lie between 0 and 1. If they are in per cent, add (%) to the heading."
-                )
-            if is_undamaged(state, states) or (p < np.maximum.accumulate(p) - _ROUNDING).any():
-                raise InputError(
-                    "these look like the probabilities of being in each state. Give those of reaching or "
-                    "exceeding it, which rise with the intensity."
-                )
-        curves[start, state] = Tabulated(im, p)
-    return curves, list(dict.fromkeys(described))
 
 
 def _numbered(
-    table: Table, curves: dict[_Names, Fragility], groups: dict[_Names, list[Entry]], request: SetRequest
+    table: Table, curves: dict[Names, Fragility], groups: dict[Names, list[Entry]], request: SetRequest
 ) -> tuple[dict[tuple[int, int], Fragility], dict[int, str]]:
     """The curves by the study's numbers for their states, and the table's name for each state."""
     states = request.states

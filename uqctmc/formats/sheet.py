@@ -18,6 +18,7 @@ CELL_LIMIT = 20_000_000  # For a workbook, where empty cells cost no bytes.
 _SAMPLE = 200  # The rows that settle the decimal mark.
 _BLANKS = " \t\n\u00a0\u200b\u202f\u3000"
 _RULE = re.compile(r"(?=.*?(?:---|===|___))[-=_:+|]+")  # A line drawn under a header.
+_RUN = re.compile(r"\S+(?: \S+)*")  # Words with single spaces between them.
 _NO_VALUE = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
@@ -48,7 +49,7 @@ class Sheet:
 
 
 def text_sheet(text: str) -> Sheet:
-    lines = text.split("\n")
+    lines = _without_markup(text).split("\n")
     filled = [line for line in lines if line.strip(_BLANKS + ",;") and not line.startswith("#")]
     sample = filled[:15] + filled[15:][-15:]  # Both ends, in case titles or notes fill one.
     delimiter = max("\t;,| ", key=lambda candidate: _score(sample, candidate))
@@ -64,16 +65,40 @@ def text_sheet(text: str) -> Sheet:
     return Sheet(rows, delimiter, ended=not lines[-1].strip())
 
 
+def _without_markup(text: str) -> str:
+    """A table from LaTeX, or with drawn lines or bold cells, as one with plain bars between its cells."""
+    if re.search(r"&.*\\\\", text[:10_000]):
+        text = re.sub(r"\\(?:text\w*|math\w*|caption)\{([^{}]*)\}", r"\1", text)
+        text = re.sub(r"\\\\|\\(?:hline|\w+rule|centering)|\\(?:begin|end|label|cline)\{.*", "", text)
+        return re.sub(r"(?<!\\)&", "|", text).replace("\\%", "%")
+    if "|" in (top := text[:10_000]) or "│" in top:
+        return re.sub("[─-╿]", "-", re.sub(r"\*\*([^*|\n]+)\*\*", r"\1", text).replace("│", "|"))
+    return text
+
+
 def _single_spaced(lines: list[str]) -> list[str]:
-    """Lines with one space between cells. In aligned columns, a cell of several words is put in quotes."""
-    aligned = [re.split(r"\s{2,}|\t", line.strip()) for line in lines]
-    width = next((len(cells) for cells in reversed(aligned) if len(cells) > 1 and is_number(cells[-1])), 0)
-    return [
-        " ".join(f'"{cell}"' for cell in cells)
-        if len(cells) == width > 1 and '"' not in line and not re.search(r"\d [-+.\d]|^#", line)
-        else re.sub(r'(?<!\S)([^\s"#]+ [(\[][^\s"]+[)\]])(?!\S)', r'"\1"', " ".join(line.split()))  # PGA (g)
-        for line, cells in zip(lines, aligned, strict=True)
+    """Lines with one space between cells. Where runs of spaces align the columns, the cells are in quotes."""
+    runs = [
+        list(_RUN.finditer(line)) if not re.search(r'"|^#|\b\d+ [-+]?\.?\d', line) else [] for line in lines
     ]
+    last = next((row for row in reversed(runs) if len(row) > 1 and any(_is_figure(c[0]) for c in row)), [])
+    spaced = []
+    for line, row in zip(lines, runs, strict=True):
+        cells = [cell[0] for cell in row] if len(row) == len(last) else _placed(row, last)
+        words = " ".join(line.split())
+        # In "PGA (g) rate", the unit stays with its word.
+        words = re.sub(r'(?<!\S)([^\s"#]+ [(\[][^\s"]+[)\]])(?!\S)', r'"\1"', words)
+        spaced.append(" ".join(f'"{cell}"' for cell in cells) or words)
+    return spaced
+
+
+def _placed(row: list[re.Match[str]], full: list[re.Match[str]]) -> list[str]:
+    """The cells of a row with gaps, if each lies in just one of the columns of a `full` row."""
+    under = [
+        [k for k, c in enumerate(full) if c.start() < cell.end() and cell.start() < c.end()] for cell in row
+    ]
+    cells = {columns[0]: cell[0] for columns, cell in zip(under, row, strict=True) if len(columns) == 1}
+    return [cells.get(k, "") for k in range(max(cells) + 1)] if len(cells) == len(row) > 1 else []
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -92,23 +117,26 @@ def _score(lines: list[str], delimiter: str) -> float:
     lines = [line[:1000] for line in lines]
     lines = [line.replace('"', "") if line.count('"') % 2 else line for line in lines]
     if delimiter == " ":
-        lines = [" ".join(line.split()) for line in lines if _spaces_part(line)]
+        lines = _single_spaced([line for line in lines if _spaces_part(line)])
     rows = [[cell for cell in row.cells if cell] for line in lines for row in _split([line], delimiter)]
     tiebreak = (
         0 if delimiter == " " else 1e-9 * any(len(cells) > 1 for cells in rows)
     )  # If no cell is a number.
-    shares = [sum(map(_is_figure, cells)) / len(cells) for cells in rows if len(cells) > 1]
-    return tiebreak + sum(share for share in shares if delimiter != " " or share >= 0.5)  # Else it is prose.
+    shares = [sum(map(_is_figure, cells)) / len(cells) if len(cells) > 1 else 0 for cells in rows]
+    prose = [delimiter == " " and not line.startswith('"') for line in lines]
+    return tiebreak + sum(x for x, words in zip(shares, prose, strict=True) if x >= 0.5 or not words)
 
 
 def _is_figure(cell: str) -> bool:
     """A number, or one with a word after it, as in "3 weeks" or "10% in 50 years"."""
-    return is_number(cell) or bool(re.fullmatch(r"\d[\d.]* ?(?:[^\d\s.,;|][^\s,;|]*|% in \d+ ?\w*)", cell))
+    return is_number(cell) or bool(
+        re.fullmatch(r"\d[\d.]* ?(?:[^\d\s.,;|][^\s,;|]*|% in \d+ ?\w*|[(±] ?[\d.]+\)?)", cell)
+    )
 
 
 def _spaces_part(line: str) -> bool:
     """Whether spaces could part the cells of this line: not if it shows another delimiter beside text."""
-    if re.search(r";|\D,|,\D", line):
+    if re.search(r";|\D,|,\D", re.sub(r"(?<=[^\W\d])[,;] (?=[^\W\d].*  )", " ", line)):
         return False
     return "\t" not in line.strip() or not re.search(r"[^\W\d]", re.sub(r"\d[eE]", "", line))
 

@@ -4,6 +4,7 @@ A heading, a label or the cell itself speaks for its own numbers. Titles, commen
 all that have not spoken. Where the two differ, the table is refused until a key of the study settles it.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,7 +38,8 @@ class Statements:
         table = self.table
         texts = [" ".join(filter(None, row.cells)).lstrip("# ") for row in table.notes[:_MOST_TEXTS]]
         beside = [k for k in table.labelled(None, "unit", "state", "class") if not table.is_numeric(k)]
-        headings = [table.meanings[k].without("quantity", "statistic") for k in beside]
+        named = any(said.has("measure") for k, said in enumerate(table.meanings) if k not in beside)
+        headings = [table.meanings[k].without("quantity", "statistic", "measure" * named) for k in beside]
         return [*map(meaning, [table.sheet.name, *texts]), *headings]
 
     @cached_property
@@ -58,9 +60,10 @@ class Statements:
     @cached_property
     def describing(self) -> dict[int, list[Meaning]]:
         """The columns whose cells describe the numbers on their row (a unit, a measure, "median")."""
-        table, found = self.table, {}
+        table, found, named = self.table, {}, joined(self.table.meanings).has("measure")
         for k, heading in enumerate(table.meanings):
-            label = heading.label or ("measure" if heading.all("quantity") == ["im"] else None)
+            # Beside a heading that names the measure, "Ground motion level" holds the names of levels.
+            label = heading.label or ("measure" if heading.all("quantity") == ["im"] and not named else None)
             if label in _NAMES or (table.is_numeric(k) and label not in ("statistic", "period")):
                 continue
             texts = dict.fromkeys(cells := table.filled_down(k))
@@ -159,10 +162,13 @@ class Statements:
         if others := [unit for unit in others if unit != default]:
             raise InputError(f"the file mentions {others[0]}, but no column has a unit. Set `unit`.")
 
-    def factor(self, own: Meaning, share: bool = False) -> float:
-        """What turns typed numbers into plain ones. A `share`, such as a probability, may be in per cent."""
+    def factor(self, own: Meaning, share: bool = False, despite: str = "") -> float:
+        """What turns typed numbers into plain ones. A `share`, such as a probability, may be in per cent.
+
+        `despite` is a reason for refusal that the caller deals with.
+        """
         noted = Meaning() if own.has("renamed") else self.noted
-        if reason := own.get("refused") or noted.get("refused"):
+        if reason := next((r for r in (own + noted).all("refused") if r != despite), None):
             remedy = (
                 "Convert them"
                 if own.has("refused")
@@ -181,6 +187,21 @@ class Statements:
                 "the text speaks of per cent, but not of which column. Move it into that heading."
             )
         return joined(lines).only("percent")
+
+    def naming(self, column: int, words: str, keep: bool = False) -> str:
+        """The advice to put `words` for the heading of a column and those like it, or to `keep` and add."""
+        table = self.table
+        kinds = [said.only("statistic", "repair", "delay", "other") for said in table.meanings]
+        if self.of_rows.has("statistic") and not keep:
+            return f"write {words!r} on its row"
+        names = [
+            f"{heading if keep else said.name * (words != 'skip')} {words}".strip()
+            if k in self.value_columns and kinds[k] == kinds[column]
+            else heading
+            for k, (heading, said) in enumerate(zip(table.header, table.meanings, strict=True))
+            if any(table.cells(k))
+        ]
+        return f"set columns = {json.dumps(names, ensure_ascii=False)}"
 
     def warn_unused(self, columns: Sequence[int]) -> None:
         names = ", ".join(repr(self.table.header[k] or f"number {k + 1}") for k in columns)
@@ -215,6 +236,12 @@ def _described(table: Table, label: str | None, text: str) -> Meaning:
     number, unit = said.get("amount") or ("", "")
     if label == "unit" and (said.name or said.has("amount")):
         return Meaning() if unit_name(text) == UNITLESS else Meaning((("unit", unit_name(text)),))
+    if label == "law":  # Here "LN" takes no logarithm.
+        return Meaning((("law", "lognormal"),)) if said.has("log") else said.only("law")
+    if not said.name and [field for field, _ in said.facts] == ["log"]:
+        return Meaning((("refused", f"they are {text!r}, which may be a logarithm or a lognormal law"),))
+    if label == "period" and said.measures == ["PGA"]:
+        return said.only("unit") + Meaning((("measure", "SA"), ("period", 0.0)))
     if label == "measure" and not said.is_variable:
         return Meaning((("measure", measure_name(text)),))
     if label == "period" and (said.has("period") or (number and not unit)):

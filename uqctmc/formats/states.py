@@ -11,17 +11,15 @@ from uqctmc.formats.table import key
 
 # The usual scales, from no damage to collapse: Hazus and EMS-98, ASCE 41, Eurocode 8, and the Italian code.
 _SEVERITY = (
-    r"none|no|undamaged|intact|null|nessuno|as built|pristine",
+    r"none|no|undamaged|intact|null|as built|pristine",
     r"negligible|very (?:light|slight|minor)|(?:fully )?operational|op?|slo",
-    r"slight|minor|light|low|lieve|leve|immediate occupancy|io|limitation|dl|sld|serviceability|sls"
-    r"|green(?: tag)?",
-    r"moderate|medium|moderat?[od]o?|yellow(?: tag)?",
-    r"extensive|severe|heavy|major|substantial|significant|grave|extenso|severo|life safety|ls|sd|slv"
-    r"|red(?: tag)?",
+    r"slight|minor|light|low|immediate occupancy|io|limitation|dl|sld|serviceability|sls|green(?: tag)?",
+    r"moderate|medium|yellow(?: tag)?",
+    r"extensive|severe|heavy|major|substantial|significant|life safety|ls|sd|slv|red(?: tag)?",
     r"very (?:heavy|severe)|extreme",
     r"near collapse|nc|collapse prevention|cp|slc|partial collapse",
-    r"complete|completo|total",
-    r"collapsed?|destruction|destroyed|fail(?:ure|ed)|crollo|collasso|colapso",
+    r"complete|total",
+    r"collapsed?|destruction|destroyed|fail(?:ure|ed)",
 )
 _MILD, _NEAR_COLLAPSE, _COLLAPSE = 2, 6, 8  # Places on that scale.
 _ROMAN = {name: k for k, name in enumerate(["i", "ii", "iii", "iv", "v", "vi"], start=1)}
@@ -46,7 +44,8 @@ def are_transitions(labels: Iterable[str], states: Sequence[str]) -> bool:
     split = [(label, transition(label)) for label in set(labels) if transition(label)[0]]
     return any(
         " to " not in label.casefold()
-        or any(_number(name) is not None or is_undamaged(name, states) for name in names)
+        or all(_number(name) is not None for name in names)
+        or any(is_undamaged(name, states) or not _bare(name) for name in names)
         for label, names in split
     )
 
@@ -69,7 +68,7 @@ def is_collapse(name: str, states: Sequence[str]) -> bool:
 def _bare(name: str) -> str:
     """A name without its number, and without words such as "damage"."""
     words = re.sub(r"[\W_]+", " ", _NUMBERED.sub(" ", plain_words(name)))
-    return " ".join(re.sub(r"\b(?:damage|state|structural|danno|dano)\b", " ", words).split())
+    return " ".join(re.sub(r"\b(?:damage|state|structural)\b", " ", words).split())
 
 
 def _own(name: str, states: Sequence[str]) -> int | None:

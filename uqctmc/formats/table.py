@@ -11,7 +11,7 @@ import numpy as np
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
 from uqctmc.formats.meaning import Meaning, meaning
-from uqctmc.formats.numbers import is_number, plain_numbers, to_number
+from uqctmc.formats.numbers import is_number, pair_of, plain_numbers, to_number
 from uqctmc.formats.sheet import Row, Sheet
 from uqctmc.formats.vocabulary import DAYS
 
@@ -119,8 +119,8 @@ def is_amount(cell: str) -> bool:
         return True
     if not cell[:1].isdigit() or re.match(r"\d+([-/:])\d+\1\d", cell):  # Dates are many, and slow to read.
         return False
-    if (pair := re.fullmatch(r"(\S+) ?\((\S+)\)", cell)) and all(map(is_number, pair.groups())):
-        return True  # A median with its dispersion.
+    if pair_of(cell):
+        return True
     said = meaning(cell)
     return not said.name and {field for field, _ in said.facts} in ({"amount"}, {"level"}, {"one_in"})
 

@@ -13,6 +13,8 @@ phrase comes before the words in it. The fields of a fact are:
     customary   the unit that such a heading has, unless something says otherwise
     law         "lognormal" or "other"; `dispersion` is one that is given in words, as "β = 0.4"
     statistic   "median", "mean", "mu", "dispersion", "sigma", "deviation" or "cov"; `log` marks logarithms
+    symbol      "lambda" or "zeta", the parameters of ln X; `mu_is_log` marks a formula such as "ln x - μ"
+    in_state    marks probabilities of being in a state; `per` is the time of a rate that is not yearly
     percentile, branch      which of several hazard curves
     scale       a power of ten that multiplies the cells
     in_passing  a field that a note may mention without meaning the table, as "the annual report" does
@@ -34,8 +36,9 @@ Fact = tuple[str, Any]
 Reader = Callable[[re.Match[str]], list[Fact]]
 
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
-GREEK = {"β": " beta ", "θ": " theta ", "σ": " sigma ", "μ": " mu ", "λ": " lambda ", "ζ": " zeta "}
-GREEK |= {"η": " eta ", "ν": " nu "}
+_LETTERS = ("beta", "theta", "sigma", "mu", "lambda", "zeta", "eta", "nu")
+GREEK = {ord(letter): f" {name} " for letter, name in zip("βθσμλζην", _LETTERS, strict=True)}
+OCCURRENCE, NOT_YEARLY = "they are of occurrence, not of exceedance", "they are not per year"
 SPELLED = [
     (re.compile(words), symbol)
     for words, symbol in {
@@ -53,11 +56,11 @@ SPELLED = [
 _N = r"(?:\d{1,3}(?: \d{3})+(?!\d)|\d{1,12}(?:[.,]\d{1,20}){0,3}(?:e[-+]?\d{1,3})?|\.\d{1,20})"
 _FREE = r"(?<![a-z\d.,])"  # Before a number that is not the end of a name, as in DS1.
 _FLOAT = r"(?:\d{1,6}(?:[.,]\d{1,9})?|\.\d{1,9})"
-_YEARS = r"(?:years?|yrs?|y|anni|anno|anos?|ans|jahren?|jahre?|a)"
+_YEARS = r"(?:years?|yrs?|y|a)"
 _SECONDS = r"(?:seconds?|secs?|s)"
 _PER_CENT = r"(?:%|per ?cent(?:age)?|pct)"
-_EXCEEDANCE = r"(?:exceed\w*|exc|superamento|eccedenza|excedencia|depassement)"
-_PROBABILITY = r"(?:probabilit(?:y|ies|a|e)|probabilidade?|prob|chance|likelihood|\w*wahrscheinlichkeit)"
+_EXCEEDANCE = r"(?:exceed\w*|exc)"
+_PROBABILITY = r"(?:probabilit(?:y|ies)|prob|chance|likelihood)"
 _OTHER_LAW = r"(?:normal|gaussian|gamma|uniform|triangular)"
 _LENGTH = r"(?:mm|cm|m|in|inch(?:es)?|ft)"
 _SPECTRAL = (
@@ -67,10 +70,10 @@ _SPECTRAL = (
 )
 _DURATIONS = {  # Spellings that are always a unit, and those that may be something else.
     "hour": (r"hours|hrs", r"hour|hr|h"),
-    "day": (r"days|giorni|dias|jours|tagen?", r"day|d|gg"),
-    "week": (r"weeks|wks|settimane|semanas|semaines|wochen", r"week|wk|w"),
-    "month": (r"months|mths|mesi|meses|mois|monaten?", r"month|mths?|mos?|mon"),
-    "year": (r"years|yrs|anni|anos|jahren?", r"year|yr|y|ans|(?<=[(\[])a(?=[)\]])"),
+    "day": (r"days", r"day|d|gg"),
+    "week": (r"weeks|wks", r"week|wk|w"),
+    "month": (r"months|mths", r"month|mths?|mos?|mon"),
+    "year": (r"years|yrs", r"year|yr|y|(?<=[(\[])a(?=[)\]])"),
 }
 
 
@@ -115,6 +118,15 @@ def _percentile(found: re.Match[str]) -> list[Fact]:
 TERMS = (
     # Words that look like a unit or a number of ours, and are not.
     _term(rf"e\.g\.?|{_FLOAT} ?%[ -]?(?:of )?(?:critical )?damp\w*|damping\D{{0,9}}{_FLOAT} ?%?|rotd ?\d+"),
+    _term(r"s\. ?d\.?", ("statistic", "deviation")),
+    _term(
+        r"geo(?:metric|m\.?)? (?:(?:standard|std?\.?) ?dev\w*|sd)|gsd",
+        ("statistic", "deviation"),
+        ("refused", "they are geometric deviations, whose natural logarithm is the dispersion"),
+    ),
+    _term(r"(?:incl\w*\.?|with) (?:delays?|inspection|imped\w*(?: factors)?)"),
+    _term(r"return period factor|vertical(?= (?:ground )?(?:acc|pga))", ("other", True)),
+    _term(r"ln(?= ?\(?[a-z]+\)? ?- ?(?:mu|lambda))", ("mu_is_log", True)),
     _term(r"geo(?:metric)?[ -]?mean|natural(?= log)|calendar|time[ -]histor\w*"),
     _term(r"(?:slip|strain|discount|activity) rates?|(?:natural|fundamental) frequenc\w*|'s"),
     _term(
@@ -125,12 +137,20 @@ TERMS = (
     _term(r"(?:t ?\d+ ?)?(?:f ?[0o]|t ?\*? ?c ?\*?)(?: ?[(\[][s-][)\]])?$", ("label", "remark")),
     # Numbers that are not what a study needs.
     _refused(rf"non[ -]?{_EXCEEDANCE}|not (?:being )?exceed\w*", "they are of non-exceedance"),
-    _refused(
-        rf"incremental|(?:rate|frequency|{_PROBABILITY}) of (?:occurrence|being in)"
-        rf"|occurrence (?:rate|frequency|{_PROBABILITY})s?|p ?[(\[] ?ds ?=",
-        "they are of occurrence, not of exceedance",
+    _term(
+        rf"(?:{_PROBABILITY} of being in|p ?[(\[] ?ds ?=)(?!.*(?:exceed|worse|higher|greater|above|beyond))",
+        ("refused", OCCURRENCE),
+        ("in_state", True),
     ),
-    _refused(r"(?:per|1 ?/) ?(?:hour|day|week|month|decade|century)", "they are not per year"),
+    _refused(
+        rf"incremental|(?:rate|frequency|{_PROBABILITY}) of occurrence"
+        rf"|occurrence (?:rate|frequency|{_PROBABILITY})s?",
+        OCCURRENCE,
+    ),
+    _term(
+        r"(?:per|1 ?/|(?<=[(\[])/) ?(hour|day|week|month|decade|century)s?|(hour|day|week|month)s? ?\^?-1",
+        read=lambda found: [("refused", NOT_YEARLY), ("per", found[1] or found[2])],
+    ),
     _term(
         r"(?:work(?:ing|er)?|business|man|person|crew|labou?r)[ -]?(?:days?|hours?|weeks?)",
         ("refused", "they are not in calendar time"),
@@ -161,6 +181,10 @@ TERMS = (
         read=lambda found: [("level", (_float(found[1]) / 100, float(found[2])))],
     ),
     _term(
+        rf"(?<![\d.,])(\d{{1,3}}) years (?:exceedance probability )?(?:({_FLOAT}) ?%|%({_FLOAT}))",
+        read=lambda found: [("level", (_float(found[2] or found[3]) / 100, float(found[1])))],
+    ),
+    _term(
         rf"(?<![\d.,])([2-9]|[1-9]\d) ?(?:/|in) ?(30|50|75|100)(?!\d)(?: ?{_YEARS})?",
         read=lambda found: [("level", (float(found[1]) / 100, float(found[2])))],
     ),
@@ -182,7 +206,7 @@ TERMS = (
         ("time", 1.0),
     ),
     _term(
-        r"(?:mean |average )?(?:annual(?:ly|i[sz]ed|e)?|yearly)|annu[ao]|anual|annuel(?:le)?|jahrliche?",
+        r"(?:mean |average )?(?:annual(?:ly|i[sz]ed|e)?|yearly)",
         ("time", 1.0),
         ("in_passing", "time"),
     ),
@@ -201,8 +225,7 @@ TERMS = (
         read=lambda found: [("amount", (found[1], "year"))],
     ),
     _term(
-        r"(?:mean |average )?(?:return|recurrence)[ -]?(?:periods?|intervals?|times?)|[am]?rp|t ?r|mri|ari"
-        r"|(?:periodo|tempo|periode|tiempo) d[ie] (?:ritorno|retorno|retour)|wiederkehrperiode",
+        r"(?:mean |average )?(?:return|recurrence)[ -]?(?:periods?|intervals?|times?)|[am]?rp|t ?r|mri|ari",
         ("quantity", "return_period"),
     ),
     _term(r"aep|apo?e", ("quantity", "poe"), ("time", 1.0)),
@@ -212,9 +235,9 @@ TERMS = (
         r"|^p(?= ¦| ?[(\[]|$| ?\d+[ -]?y)",
         ("quantity", "poe"),
     ),
-    _term(r"lambda(?= ?$| ?[(\[]-)", ("quantity", "rate"), ("statistic", "mu")),
+    _term(r"lambda(?= ?$| ?[(\[]-)", ("quantity", "rate"), ("statistic", "mu"), ("symbol", "lambda")),
     _term(
-        r"rates?|frequenc(?:y|ies)(?! ?[(\[]hz)|freq|frequen[zc][ae]|frecuencia|tasa|tasso|taux|lambda|nu"
+        r"rates?|frequenc(?:y|ies)(?! ?[(\[]hz)|freq|lambda|nu"
         r"|h(?= ?\()",
         ("quantity", "rate"),
     ),
@@ -236,7 +259,7 @@ TERMS = (
     ),
     _term(r"cav|arias(?: intensity)?", read=lambda found: [("measure", found[0].upper())]),
     _term(
-        r"imls?|im|intensit(?:y|ies)(?: measures?)?|ground[ -]motions?|accel\w*|acc|aceleracion|shaking",
+        r"imls?|im|intensit(?:y|ies)(?: measures?)?|ground[ -]motions?|accel\w*|acc|shaking",
         ("quantity", "im"),
     ),
     # Units.
@@ -269,7 +292,8 @@ TERMS = (
     _term(r"(?:branch|rlz|reali[sz]ation)[ -]?\d+", read=lambda found: [("branch", found[0])]),
     _unit("percent", _PER_CENT, name="%"),
     _term(
-        r"(?:sigma|beta) ?\^2|variance|(?:mean|median|mu) ?(?:\+|-|±|plus|minus) ?1? ?(?:sigma|sd|std)",
+        r"(?:sigma|beta|zeta)(?: ?ln\w*)? ?\^2|var(?:iance)?|(?:standard|std\.?) error"
+        r"|(?:mean|median|mu) ?(?:\+|-|plus|minus) ?1? ?(?:sigma|sd|std)",
         ("other", True),
     ),
     _term(r"c\.? ?o\.? ?v\.?|c\.?v\.?|coeff?(?:icient|\.)? of var\w*", ("statistic", "cov")),
@@ -278,16 +302,15 @@ TERMS = (
         r"|^(?:beta|dispersion) (0[.,]\d{1,9})$",
         read=lambda found: [("dispersion", _float(found[1] or found[2]))],
     ),
-    _term(r"betas?|dispersion[es]?|disp|zeta|logstd|lnstd|sigmaln", ("statistic", "dispersion")),
+    _term(r"zeta", ("statistic", "dispersion"), ("symbol", "zeta")),
+    _term(r"betas?|dispersions?|disp|logstd|lnstd|sigmaln", ("statistic", "dispersion")),
     _term(
-        r"(?:standard|std?\.?) ?dev\w*|std|s\.?d\.?(?=$| ?[(\[]| ¦)|des?v\w* e?st\w*",
+        r"(?:standard|std?\.?) ?dev\w*|std|sd(?=$| ?[(\[)]| ¦)",
         ("statistic", "deviation"),
     ),
     _term(r"sigma|uncertainty", ("statistic", "sigma")),
-    _term(r"median[aeos]?|med|theta|exp ?\( ?mu ?\)|eta|^[xa] ?m", ("statistic", "median")),
-    _term(
-        r"means?|average|avg|expected|e(?= ?\[)|medi[ao]|moyenne|mittelwert|promedio", ("statistic", "mean")
-    ),
+    _term(r"medians?|med|theta|(?:exp|e ?\^) ?\(? ?mu ?\)?|eta|^[xa] ?m", ("statistic", "median")),
+    _term(r"means?|average|avg|expected|e(?= ?\[)", ("statistic", "mean")),
     _term(r"mu", ("statistic", "mu")),
     _term(r"ln|log|logarith?m\w*", read=lambda found: [("log", found[0])]),
     _term(
@@ -297,7 +320,7 @@ TERMS = (
     _term(r"delays?|inspection|imped\w*|lead time|mobili[sz]ation|permitting", ("delay", True)),
     _term(r"mttr", ("repair", True), ("statistic", "mean")),
     _term(
-        r"repairs?|recovery|restoration|down ?time|durations?|times?|riparazione|ripristino|reparacion|tempo",
+        r"repairs?|recovery|restoration|down ?time|durations?|times?",
         read=lambda found: [("repair", found[0])],
     ),
 )
@@ -307,20 +330,20 @@ LABELS = {
     label: re.compile(pattern)
     for label, pattern in {
         "from": rf"(?:from|initial|start(?:ing)?|current|prior|previous|existing|pre|given)(?: {_STATE})?"
+        rf"|(?:pre existing|(?:post )?main ?shock) {_STATE}"
         rf"|{_STATE} (?:from|before|i)|source state|origin",
         "to": rf"(?:to|final|end|target|next|resulting|post|repaired to|returns? to)(?: {_STATE})?"
-        rf"|{_STATE} (?:to|after|j)|destination",
-        "state": rf"{_STATE}(?: (?:name|id|no|number|label|ds|ls))?|transition|performance|severity|from to"
-        r"|stato(?: limite| di danno)?|estado(?: limite| de dano)?|etat(?: limite)?",
+        rf"|{_STATE} (?:to|after|j)|destination|(?:post )?aftershock {_STATE}",
+        "state": rf"{_STATE}(?: (?:name|id|no|number|label|ds|ls))?|transition|performance|severity|from to",
         "class": r"(?:(?:model )?(?:building|structure|structural|bridge|asset|fragility) )?"
-        r"(?:id|class|taxonomy|typology|type|archetype)(?: id| name)?|building|structure|component|model"
-        r"|tipologia",
+        r"(?:id|class|taxonomy|typology|type|archetype)(?: id| name)?|building|structure|component|model",
         "site": r"(?:custom )?(?:site|location|locality|city|town|station|place)(?: name| id)?",
         "lon": r"lon|long|lng|longitude|longitudine",
         "lat": r"lat|latitude|latitudine",
         "period": r"(?:(?:spectral |structural |vibration )?period(?: t)?|t)(?: s| sec)?",
         "measure": r"imt|measure|demand(?: type)?|edp",
-        "unit": r"(?:\w+ )?units?|uom|imu|unita",
+        "unit": r"(?:\w+ )?units?|uom|imu",
+        "law": r"(?:probability )?(?:distribution|dist|distr)(?: type)?|law|family",
         "statistic": r"stat|statistic|percentiles?|fractiles?|quantiles?|agg",
         "parameter": r"parameters?|quantity|variable",
         "remark": r"(?:notes?|comments?|remarks?|sources?|references?|description|ref)(?: no)?"
@@ -351,4 +374,4 @@ FILLER = re.compile(
     r"|peak|ground|percentiles?|fractiles?|quantiles?|fraction|dimensionless|unitless|ds|ls|state|limit"
 )
 # Words in brackets that are plainly not a unit.
-HARMLESS = re.compile(r"rock|soil|site|class|built|retrofit|total|\b(?:ds|ls)\d|fit|design|surface")
+HARMLESS = re.compile(r"rock|soil|site|class|built|retrofit|total|\b(?:ds|ls)\d|fit|design|surface|approx")
