@@ -47,7 +47,7 @@ def _case(model: Model, first: ShakenStructure) -> xr.Dataset:
             "failure_probability_standard_error": ("horizon", error, about_error),
             "count": ((), count, label("number of catalogues")),
             "event_time": (("sequence", "event"), time, label("time of an event", "year")),
-            "event_intensity": (("sequence", "event"), intensity, label(f"median {name}", unit)),
+            "event_intensity": (("sequence", "event"), intensity, label(name, unit)),
         }
     )
 

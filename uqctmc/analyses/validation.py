@@ -19,7 +19,7 @@ from uqctmc.errors import InputError
 from uqctmc.models.cases import Cases
 from uqctmc.models.consequences import TOTAL
 from uqctmc.models.structure import Structure
-from uqctmc.outputs import Output, label
+from uqctmc.outputs import Output, duration, label
 
 _MOST_DRAWS = 100_000
 _FEWEST_PATHS, _MOST_PATHS = 4_000, 100_000  # For each draw, by default.
@@ -236,7 +236,7 @@ def _worst(findings: list[_Finding], wrong: np.ndarray, cases: Cases) -> str:
     place = ", ".join(filter(None, [f"sample {task.sample_index}", cases.label(task.case)]))
     exact, simulated, error = (values[metric, horizon] for values in comparison[:3])
     return (
-        f"{_compared(cases)[metric]} at {task.model.horizons[horizon]:g} years ({place}), where the solver "
+        f"{_compared(cases)[metric]} at {duration(task.model.horizons[horizon])} ({place}), where the solver "
         f"gives {exact:.5g} and the paths {simulated:.5g} ± {error:.2g}"
     )
 

@@ -16,7 +16,7 @@ from uqctmc.formats.dates import read_dates
 from uqctmc.formats.event_columns import EventColumns
 from uqctmc.formats.ground_motion import read_ground_motion
 from uqctmc.formats.sheet import Sheet
-from uqctmc.formats.sites import _distances as distances_km
+from uqctmc.formats.sites import distances_km
 from uqctmc.formats.source import open_source
 from uqctmc.models.catalogues import Catalogues
 from uqctmc.models.hazard import Measure
@@ -75,6 +75,8 @@ def read_catalogues(entry: schema.Catalogues, longest: float, seed: int, reading
     sequences = Sequences.of(shocks.count, shocks.catalogue[kept], time[kept])
     rows["catalogues"] = f"{shocks.count:,}, of which {shocks.count - len(sequences.lengths):,} are empty"
     rows["events"] = f"{len(kept):,} in the longest horizon, or {len(kept) / shocks.count:.4g} in a catalogue"
+    if entry.etas and longest:
+        rows["mean rate"] = f"{len(kept) / shocks.count / longest:.3g} a year"
     rows |= {"measure": shocks.measure.imt or "not stated", "unit": shocks.measure.unit}
     if entry.factor.names or entry.factor.coefficient != 1:
         rows["factor"] = str(entry.factor)

@@ -17,7 +17,6 @@ from uqctmc.formats.dates import EXAMPLE, is_date, read_dates
 from uqctmc.formats.event_columns import EventColumns
 from uqctmc.formats.layout import typed_table
 from uqctmc.formats.sheet import Sheet
-from uqctmc.formats.stated import Statements
 from uqctmc.formats.table import NO_ROWS, Table, find_table, is_amount, is_missing, key, make_table
 from uqctmc.formats.vocabulary import DAYS
 
@@ -130,7 +129,7 @@ def _times(columns: EventColumns, start: datetime | None, count: int) -> tuple[A
 def _elapsed(columns: EventColumns, column: int) -> Array:
     """In years."""
     table, (values, in_cells) = columns.table, columns.amounts(column, large=True)
-    stated, own = Statements(table), table.meanings[column]
+    own = table.meanings[column]
     units = [said.get("duration") for said in in_cells] or [None]
     if None in units:
         # A title such as "30 days of aftershocks" gives no unit, so only the heading counts.
@@ -140,4 +139,4 @@ def _elapsed(columns: EventColumns, column: int) -> Array:
                 f"`years`, in the file or in `columns`; or give dates, as {EXAMPLE}."
             )
         units = [unit or own.get("duration") for unit in units]
-    return values * stated.factor(own) * np.array([DAYS[unit] for unit in units]) / DAYS["year"]
+    return values * columns.stated.factor(own) * np.array([DAYS[unit] for unit in units]) / DAYS["year"]

@@ -1,7 +1,7 @@
 """The columns that tables of earthquakes share: catalogues, and ground motion by magnitude and distance."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,6 +35,13 @@ class EventColumns:
     def roles(self) -> list[str | None]:
         """What each column holds: a key of EVENT_COLUMNS, "lon", "lat", "im" or "dispersion"."""
         return list(map(_role, self.table.header, self.table.meanings))
+
+    @cached_property
+    def stated(self) -> Statements:
+        """What the table says of its intensities. Here "t" is no period and "M" no unit, so they are mute."""
+        mute, pairs = Meaning((("label", "site"),)), zip(self.roles, self.table.meanings, strict=True)
+        meanings = [mute if role in EVENT_COLUMNS else said for role, said in pairs]
+        return Statements(replace(self.table, meanings=meanings))
 
     def all(self, role: str) -> list[int]:
         return [k for k, own in enumerate(self.roles) if own == role]
@@ -80,7 +87,7 @@ class EventColumns:
 
     def intensities(self, imt: str | None, unit: str | None) -> Intensities:
         """`imt` and `unit` are the study's. Of several measures, it is the one that `imt` names."""
-        table, stated = self.table, Statements(self.table)
+        table, stated = self.table, self.stated
         column = self._of_measure("im", imt)
         values, units = self.amounts(column)
         own = table.meanings[column] + joined(units) + stated.of_rows.only("unit", "measure", "period")
@@ -103,12 +110,12 @@ class EventColumns:
                 f"it gives no unit and is read in g, but its intensities pass {_STRONGEST} g. Set `unit`."
             )
         median = values * stated.factor(own) * to_internal(unit)
-        return Intensities(median, self._dispersions(stated, imt), imt, unit)
+        return Intensities(median, self._dispersions(imt), imt, unit)
 
     def warn_unused(self, *used: str) -> None:
         table = self.table
         known = (*used, "ignored")
-        Statements(table).warn_unused(
+        self.stated.warn_unused(
             [k for k, role in enumerate(self.roles) if role not in known and table.is_numeric(k)]
         )
 
@@ -119,8 +126,8 @@ class EventColumns:
             raise InputError("the table has several intensity measures. Set `imt` to one of them.")
         return self.one(role, wanted)
 
-    def _dispersions(self, stated: Statements, imt: str | None) -> Array:
-        table = self.table
+    def _dispersions(self, imt: str | None) -> Array:
+        table, stated = self.table, self.stated
         if not self.all("dispersion"):
             noted = stated.settle("dispersion", [], stated.noted.all("dispersion"), None, "Give it a column.")
             if noted is not None:

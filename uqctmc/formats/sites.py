@@ -94,11 +94,11 @@ def _by_name(names: list[str], name: str) -> int:
 def _nearest(sites: Sequence[Site], names: list[str], point: Sequence[float], warnings: list[str]) -> int:
     lon, lat = point
     places = np.array([(site.lon, site.lat) for site in sites], dtype=float)
-    distances = _distances(places, lon, lat)
+    distances = distances_km(places, lon, lat)
     best = int(distances.argmin())
     gap = f"{distances[best]:,.1f} km from the nearest site, {names[best]!r}"
     if not (distances[best] <= FAR and abs(lat) <= 90):
-        swapped = _distances(places, lat, lon).min() <= FAR
+        swapped = distances_km(places, lat, lon).min() <= FAR
         remedy = f"Longitude comes first: write [{lat:g}, {lon:g}]." if swapped else "Check the coordinates."
         raise InputError(f"`site` [{lon:g}, {lat:g}] is {gap}, and the limit is {FAR:g} km. {remedy}")
     tied = [names[k] for k in np.flatnonzero(distances < distances[best] + 1e-6)]
@@ -124,7 +124,7 @@ def nearest_places(places: Array, points: Array) -> tuple[NDArray[np.intp], Arra
     return nearest, 2 * _EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
 
 
-def _distances(places: Array, lon: float, lat: float) -> Array:
+def distances_km(places: Array, lon: float, lat: float) -> Array:
     """Great-circle distances in km; infinite for a site without coordinates."""
     (lons, lats), (x, y) = np.radians(places.T), np.radians([lon, lat])
     haversine = np.sin((lats - y) / 2) ** 2 + np.cos(lats) * np.cos(y) * np.sin((lons - x) / 2) ** 2

@@ -26,7 +26,7 @@ def sentences(view: View, scenario: Scenario) -> Iterator[str]:
     """What a scenario's card says."""
     collapse, damaged = view.mean_share("beta", scenario), view.mean_share("rho", scenario)
     time = f"{number(365 * damaged)} days" if 365 * damaged > 1 else f"{number(365 * 24 * damaged)} hours"
-    share = percent(damaged) + (f", or {time} a year" if 1e-5 < damaged < 0.9 else "")
+    share = percent(damaged) + (f", or {time} a year" if 1e-5 < damaged < 0.9 and view.years >= 1 else "")
     # The mean of R₀ is not that of the survivors, among which the strong draws would count for more.
     mean = f"averages {share}, with each draw counted equally" if view.draws > 1 else f"is {share}"
     yield (

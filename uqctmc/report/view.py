@@ -16,7 +16,12 @@ COLLAPSE_RATE = "collapse_rate"  # Older results lack it.
 _HEADLINES = [*INDICES, "failure_probability", COLLAPSE_RATE]
 MOST_SCENARIOS = 8  # As many as there are colours that can be told apart.
 _MOST_RANKED = 4  # Consequences.
-_TABLES = {"sobol": "sensitivity", "surrogate": "surrogate", "validation": "validation"}
+_TABLES = {
+    "catalogues": "catalogues",
+    "sobol": "sensitivity",
+    "surrogate": "surrogate",
+    "validation": "validation",
+}
 
 
 class Scenario(NamedTuple):

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from uqctmc.errors import printable
+from uqctmc.outputs import duration
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MULTIPLES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
@@ -74,8 +75,7 @@ def odds(chance: float) -> str:
     return percent(chance) + (f" (about 1 in {number(1 / chance)})" if 1e-5 <= chance < 0.1 else "")
 
 
-def years(time: float) -> str:
-    return f"{time:,g} year{'s' * bool(time != 1)}"
+years = duration  # A horizon of days reads as days.
 
 
 def count(items: int, noun: str) -> str:

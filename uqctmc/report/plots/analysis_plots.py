@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from uqctmc.arrays import Array
+from uqctmc.outputs import time_unit
 from uqctmc.report.plots import drawing
 from uqctmc.report.plots.drawing import FAINT, INK, PALE, PLAIN, Key, NothingToDraw, finite, frame, style
 from uqctmc.report.view import INDICES, Scenario, View
@@ -123,7 +124,9 @@ def validation(view: View, ax: Axes, metric: str) -> list[Key]:
 
 def sample_paths(view: View, ax: Axes) -> list[Key]:
     """Each path is a lane. A repair can be too short to see, so a mark shows each entry into damage."""
-    time, state = view.read("validation/path_time"), view.read("validation/path_state")
+    unit, per_year = time_unit(view.horizons.max())
+    time, state = view.read("validation/path_time") * per_year, view.read("validation/path_state")
+    end = view.horizons.max() * per_year
     if not (view.horizons.any() and time.size):
         raise NothingToDraw("No paths were simulated over any length of time.")
     colours = [FAINT, *drawing.state_colours(len(view.states))[1:]]
@@ -138,11 +141,13 @@ def sample_paths(view: View, ax: Axes) -> list[Key]:
             size, edge = (6, 1.5) if marker == "x" else (4, 0)
             ax.plot(time[here], lane[here], marker, color=colours[k], ms=size, mew=edge, zorder=3)
         keys.append(Key(drawing.state_names(view)[k], colours[k], marker=marker, fill=float(not k)))
-    cut = np.isfinite(time[:, -1]) & (time[:, -1] < view.horizons.max()) & (state[:, -1] < view.failures[0])
+    cut = np.isfinite(time[:, -1]) & (time[:, -1] < end) & (state[:, -1] < view.failures[0])
     keys += [Key("paths with many events are cut short")] * bool(cut.any())
     ax.set(ylim=(len(time) + 0.8, 0.2), yticks=[1, *range(5, len(time) + 1, 5)])
-    ax.set_xlim(np.array([-0.015, 1.015]) * view.horizons.max())
-    frame(ax, "Time (years)", "Path (number)", label(view.group("validation").attrs["path_case"], 44, 2), "x")
+    ax.set_xlim(np.array([-0.015, 1.015]) * end)
+    frame(
+        ax, f"Time ({unit}s)", "Path (number)", label(view.group("validation").attrs["path_case"], 44, 2), "x"
+    )
     return keys
 
 

@@ -40,6 +40,8 @@ def _intensities(view: View) -> tuple[Array, str]:
 
 def hazard(view: View, ax: Axes) -> list[Key]:
     im, name = _intensities(view)
+    if "hazard" not in view.group("exhibits"):
+        raise InputError("the study has catalogues in place of a hazard curve. Use plot.sequences.")
     scenarios = distinct(view, "hazard", "hazard_band")
     central, band = view.read_each("exhibits/hazard"), view.read_each("exhibits/hazard_band")
     curves = positive(np.hstack([central[:, None], band])[: len(scenarios)])
@@ -91,9 +93,11 @@ def state_diagram(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
     An arc's width grows with the states that it skips, so no two arcs have their tips, and labels, together.
     """
     rates, n = view.read("exhibits/central_rate", scenario), len(view.states)
+    if np.isnan(rates).any():
+        raise NothingToDraw("No one set of rates drives this model.")
     colours, box = drawing.state_colours(n), 0.16
     turn = np.linspace(0, np.pi, 33)
-    pairs = np.argwhere(view.read_each("exhibits/central_rate").max(axis=0) > 0)
+    pairs = np.argwhere((view.read_each("exhibits/central_rate") > 0).any(axis=0))
     skips = pairs[:, 1] - pairs[:, 0]
     down, up = skips.max(initial=1), -skips.min(initial=-1)
     left = box + 0.12 + 0.18 * up / (up + down)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from uqctmc.arrays import Array
+from uqctmc.outputs import time_unit
 from uqctmc.report.plots import drawing
 from uqctmc.report.plots.drawing import INK, SHADE, Key, NothingToDraw, Style, finite, frame, style
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
@@ -17,15 +18,15 @@ _MOST_HORIZONS = 40
 
 def over_time(view: View, ax: Axes, metric: str) -> list[Key]:
     order = view.sorted_horizons(_MOST_HORIZONS)
-    spreads = _over_horizons(view, metric, order)
+    spreads, (time, unit) = _over_horizons(view, metric, order), _times(view, order)
     drawing.require_finite(spreads, metric)
     shown = np.append(spreads[np.isfinite(spreads)], view.targets.get(metric, []))
     margin = max(0.06 * np.ptp(shown), 0.05)
     ax.set_ylim(shown.min() - margin, shown.max() + margin)
     for k, (scenario, spread) in enumerate(zip(view.scenarios, spreads, strict=True)):
-        _series(ax, view.horizons[order], spread, style(view, scenario), (k + 1) / (len(view.scenarios) + 1))
+        _series(ax, time, spread, style(view, scenario), (k + 1) / (len(view.scenarios) + 1))
     target = drawing.target_line(ax, view, metric, "y")
-    frame(ax, _time_axis(ax, view.horizons[order]), drawing.index_label(metric), drawing.index_title(metric))
+    frame(ax, _time_axis(ax, time, unit), drawing.index_label(metric), drawing.index_title(metric))
     keys = drawing.scenario_keys(view, len(order) > 1, markers=True) + [drawing.BAND] * (view.draws > 1)
     keys += [key._replace(label=f"target at {years(view.horizons.max())}") for key in target]
     return keys + [Key("infinite medians are not shown")] * bool(np.isinf(spreads[:, 1]).any())
@@ -33,21 +34,21 @@ def over_time(view: View, ax: Axes, metric: str) -> list[Key]:
 
 def state_probability(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
     order, colours = view.sorted_horizons(_MOST_HORIZONS), drawing.state_colours(len(view.states))
-    every = _over_horizons(view, "state_probability", order)
+    every, (time, unit) = _over_horizons(view, "state_probability", order), _times(view, order)
     least = max(every[every > 0].min(), every[:, 1][every[:, 1] > 0].min(initial=1) / 10)
     drawing.log_axis(ax, "y", min(max(least / 1.5, 1e-12), 0.09), 1.5)
     for k, colour in enumerate(colours):
         low, median, high = every[view.scenarios.index(scenario), :, :, k]
         ends = (low, high) if drawing.banded(view, k) else (median, median)
         spread = np.array([ends[0], drawing.positive(median), ends[1]])
-        _series(ax, view.horizons[order], spread, Style(colour, "-", "o"), (k + 1) / (len(colours) + 1))
+        _series(ax, time, spread, Style(colour, "-", "o"), (k + 1) / (len(colours) + 1))
     keys = [Key(*pair, "-") for pair in zip(drawing.state_names(view), colours, strict=True)]
     if len(view.failures) > 1:  # The medians of the states do not add up to that of their sum.
         median = view.percentiles("failure_probability", scenario, horizon=None)[1, order]
         look = Style("#009e73", "--", "s")
-        _series(ax, view.horizons[order], np.array([drawing.positive(median)] * 3), look, 0.96)
+        _series(ax, time, np.array([drawing.positive(median)] * 3), look, 0.96)
         keys.append(Key("any failure, F", *look))
-    frame(ax, _time_axis(ax, view.horizons[order]), "Probability of the state (–)", label(scenario.name, 40))
+    frame(ax, _time_axis(ax, time, unit), "Probability of the state (–)", label(scenario.name, 40))
     return keys + [drawing.band_key(view)] * (view.draws > 1)
 
 
@@ -69,14 +70,20 @@ def _series(ax: Axes, time: Array, spread: Array, look: Style, place: float) -> 
     ax.plot(time, finite(spread[1]), color=look.colour, ls=look.line, lw=1.6, marker=marker, ms=size, mew=0)
 
 
-def _time_axis(ax: Axes, time: Array) -> str:
+def _times(view: View, order: np.ndarray) -> tuple[Array, str]:
+    """Some horizons, in the unit that suits the longest."""
+    unit, per_year = time_unit(view.horizons.max())
+    return view.horizons[order] * per_year, unit
+
+
+def _time_axis(ax: Axes, time: Array, unit: str) -> str:
     if len(time) == 1:
         ax.set_xlim(0, 1)
-        ax.set_xticks([0.5], [f"{time[0]:g}"])
+        ax.set_xticks([0.5], [f"{time[0]:g}" if unit == "year" else f"{time[0]:.3g}"])
     elif time[-1] >= 10 * time[0]:
         pad = (time[-1] / time[0]) ** 0.04
         drawing.log_axis(ax, "x", time[0] / pad, time[-1] * pad)
-    return "Horizon (years)"
+    return f"Horizon ({unit}s)"
 
 
 def distribution(view: View, ax: Axes, metric: str) -> list[Key]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from uqctmc.report.blocks import Block, TextTable
 from uqctmc.report.sections import (
+    catalogues,
     decision,
     exhibits,
     posterior,
@@ -34,6 +35,7 @@ SECTIONS = [
     Section("required", "Design map", decision.design_map),
     Section("summary", "Sites", summary.sites),
     Section("summary", "Results{at_site}", summary.page, summary.terminal),
+    Section("catalogues", "Catalogues", catalogues.page, catalogues.terminal),
     Section("posterior", "Learning from the data{at_site}", posterior.page, posterior.terminal),
     Section("sobol", "Sensitivity{at_site}", sobol.page, sobol.terminal),
     Section("shapley", "Shapley effects{at_site}", shapley.page, shapley.terminal),

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from uqctmc.report.blocks import Block, FigureSpec, scenario_panels
 from uqctmc.report.view import View
 
@@ -11,16 +13,19 @@ def page(view: View) -> Iterator[Block]:
     from uqctmc.report.plots import input_plots
 
     group, central = view.group("exhibits"), ", at the median inputs" * (view.draws > 1)
-    if "hazard" in group:
+    if "fragility" in group:
         bands = f" Bands come from {group.attrs['band_draws']} draws." * (view.draws > 1)
         fragilities = scenario_panels(input_plots.fragility, view, input_plots.fragility_scenarios(view))
-        yield FigureSpec(
-            "Hazard and fragility",
-            f"How often each intensity is exceeded, and what one earthquake of that intensity does{central}. "
-            f"Solid fragility curves start from the undamaged state.{bands}",
-            [partial(input_plots.hazard, view), *fragilities],
-        )
-    if len(view.states) <= input_plots.MOST_STATES:
+        title, subject, panels = "Fragility", "What one earthquake of each intensity does", fragilities
+        if "hazard" in group:
+            title, panels = "Hazard and fragility", [partial(input_plots.hazard, view), *fragilities]
+            subject = "How often each intensity is exceeded, and what one earthquake of that intensity does"
+        caption = f"{subject}{central}. Solid fragility curves start from the undamaged state.{bands}"
+        yield FigureSpec(title, caption, panels)
+    if (
+        len(view.states) <= input_plots.MOST_STATES
+        and np.isfinite(view.read_each("exhibits/central_rate")).any()
+    ):
         caption = f"The yearly rate of each move between states{central}. An arrow has the colour of the "
         caption += "state that it leads to."
         if not group.attrs["constant_rates"]:

@@ -114,7 +114,7 @@ def _row(view: View, name: str, scenario: Scenario, **at: int) -> list[str]:
 
 
 def terminal(view: View) -> Iterator[TextTable | str]:
-    caption = f"At {view.years:g} years, {f'from {view.draws:,} draws' if view.draws > 1 else 'solved once'}"
+    caption = f"At {years(view.years)}, {f'from {view.draws:,} draws' if view.draws > 1 else 'solved once'}"
     if (cases := view.all_sites("beta").size) > MOST_CASES:
         caption += f" (the first {MOST_CASES} of {cases:,} cases; summary.csv has them all)"
     headings = ["output", "5th", "median", "95th", "predictive"] + ["target", "chance"] * bool(view.targets)
