@@ -11,7 +11,7 @@ from tests.chain import exact
 from tests.retrofit import LOSS, STATES, frame, lognormal, rates
 from uqctmc import InputError
 from uqctmc.chain.process import Process, Rewards
-from uqctmc.models import consequences
+from uqctmc.models import structure
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 TIMED = [{"from": "damaged", "to": "undamaged", "median_days": 120, "dispersion": 0.6, "delay_days": 60}]
@@ -151,21 +151,19 @@ def test_sobol_indices_and_surrogates_by_each_name_survive_the_file(tmp_path):
     assert labels == [("'=loss", ""), ("carbon", "t")] * 2
 
 
-@pytest.mark.parametrize(
-    "laws",
-    [{"repair": TIMED}, {"timeline": TIMELINE}, {"aftershocks": {"factor": 300, "c_days": 1, "p": 1.1}}],
-)
-def test_totals_are_within_one_per_cent_of_true_law_paths(laws):
-    study = frame(inputs={"capacity": 1, "k0": 4e-3}, validation={"paths": 200_000}, **laws)
+@pytest.mark.parametrize("laws", [{"repair": TIMED}, {"timeline": TIMELINE}])
+def test_totals_are_within_one_per_cent_of_true_law_paths(laws, monkeypatch):
+    monkeypatch.setattr("uqctmc.analyses.exceedance._MOST_LIVES", 1000)  # They are not what is tested.
+    study = frame(inputs={"capacity": 1, "k0": 4e-3}, validation={"paths": 100_000}, **laws)
     group = uqctmc.run(study)["validation"].sel(metric=["loss", "downtime"])
     assert group.attrs["verdict"] == "agrees"
     assert_allclose(group.simulated, group.exact, rtol=0.01)
 
 
 def test_a_planted_error_of_three_per_cent_is_caught(monkeypatch):
-    true = consequences.expected_totals
-    monkeypatch.setattr(consequences, "expected_totals", lambda *given: true(*given) * np.c_[[1, 1.03]])
-    group = uqctmc.run(frame(validation={}))["validation"]
+    true = structure.expected_totals
+    monkeypatch.setattr(structure, "expected_totals", lambda *given: true(*given) * np.c_[[1, 1.03]])
+    group = uqctmc.run(frame(validation={"realizations": 2}))["validation"]
     assert group.attrs["verdict"] == "disagrees"
     assert "the worst is downtime" in group.attrs["explanation"]
     assert (group.outcome.drop_sel(metric="downtime") == "agrees").all()

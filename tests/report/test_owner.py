@@ -85,7 +85,8 @@ def test_the_range_of_a_design_map_is_given():
     found = result["required"].value.values[0]
     [said] = [rest for lead, rest, _ in owner.findings(View(result)) if "must be" in lead]
     low, high = map(float, re.search(r"runs from (\S+) to (\S+)\.$", said).groups())
-    assert (low, high) == pytest.approx((found.min(), found.max()), rel=5e-3)
+    assert found.min() <= low < found.min() + 0.001
+    assert found.max() <= high < found.max() + 0.01
 
 
 def test_the_retrofit_study_needs_no_warning_and_the_terminal_says_what_the_page_does():

@@ -88,8 +88,11 @@ def risk(view: View, metric: str, scenario: Scenario | None) -> str:
     return text(plain(scenario) if scenario else limit or 0.0, digits)
 
 
-def required(view: View, metric: str, scenario: Scenario, **at: int) -> str:
-    """The required value, rounded towards the side that meets the target; or "" if there is none."""
+def required(view: View, metric: str, scenario: Scenario, bare: bool = False, **at: int) -> str:
+    """The required value, rounded towards the side that meets the target; or "" if there is none.
+
+    Unless it is `bare`, it says which side that is.
+    """
     value, above = (
         float(view.read(f"required/{k}", scenario, target=metric, **at)) for k in ("value", "met_above")
     )
@@ -97,7 +100,7 @@ def required(view: View, metric: str, scenario: Scenario, **at: int) -> str:
         return ""
     step = 10.0 ** (np.floor(np.log10(abs(value))) - 2)
     rounded = step * (np.ceil(value / step - 1e-4) if above else np.floor(value / step + 1e-4))
-    return f"at {'least' if above else 'most'} {number(rounded, 3)}"
+    return f"at {'least' if above else 'most'} " * (not bare) + number(rounded, 3)
 
 
 def required_alike(view: View, metric: str) -> bool:

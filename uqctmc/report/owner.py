@@ -9,7 +9,7 @@ from uqctmc.models.consequences import TOTAL
 from uqctmc.report import options
 from uqctmc.report.options import MEASURES, by_cost, decided, meets_all, risk
 from uqctmc.report.view import Scenario, View
-from uqctmc.report.wording import amount, count, listing, number, percent, years
+from uqctmc.report.wording import amount, count, listing, percent, years
 
 _NEGLIGIBLE = 1e-3  # Of the least life-cycle cost: information that is worth less is not worth naming.
 _MOST_NAMED = 4
@@ -165,7 +165,8 @@ def _required(view: View) -> Finding:
         )
         found = view.read("required/value", first, target=metric, site=None)
         if view.sites and np.isfinite(found).any():
-            low, high = (number(pick(found), 3) for pick in (np.nanmin, np.nanmax))
+            ends = int(np.nanargmin(found)), int(np.nanargmax(found))
+            low, high = (options.required(view, metric, first, bare=True, site=k) for k in ends)
             rest.append(f"Over the sites, the value needed{which} runs from {low} to {high}.")
     now = f"As it stands, it is {options.given(view, first)}" + f" in “{first.name}”" * (
         alike and len(view.all_scenarios) > 1
