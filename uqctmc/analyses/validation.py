@@ -1,6 +1,6 @@
 """A study checks itself: some of its draws are simulated, and compared with the solver's stored results."""
 
-from itertools import count
+from itertools import count, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from uqctmc.errors import InputError
 from uqctmc.models.cases import Cases
 from uqctmc.models.consequences import TOTAL
 from uqctmc.models.structure import Structure
+from uqctmc.models.values import Values
 from uqctmc.outputs import Output, duration, label
 
 _MOST_DRAWS = 100_000
@@ -39,6 +40,7 @@ _VARIABLES = {
     "role": Output(("realization",), "why the draw was chosen"),
     "paths": Output(("realization",), "number of paths simulated"),
 }
+_ASSET = Output(("realization",), "asset of which one building was simulated")
 
 
 class Settings(Table):
@@ -47,19 +49,22 @@ class Settings(Table):
 
     def draws_per_case(self, plan: Plan) -> int:
         cases = len(plan.cases.models)
-        return min(self.realizations or (8 if cases <= 8 else 5 if cases <= 100 else 3), plan.design.n)
+        members = min(model.members for model in plan.cases.models)
+        usual = (8 if cases <= 8 else 5 if cases <= 100 else 3) * (1 if members == 1 else 2)
+        return min(self.realizations or usual, plan.design.n * members)
 
 
 class _Task(NamedTuple):
     case: int
     sample_index: int
     role: str
+    asset: str  # Where the model has several.
     model: Structure
-    point: Array  # (inputs, 1), in the unit cube.
+    values: Values
     exact: Array  # (metric, horizon)
     paths: int | None
     draws: int  # How many tasks there are.
-    seed: int
+    seed: list[int]  # Each has its own, so that the bits do not depend on the order of the tasks.
 
 
 class _Finding(NamedTuple):
@@ -70,7 +75,7 @@ class _Finding(NamedTuple):
 
 def check(plan: Plan, settings: Settings) -> None:
     """Refuse a request that would take too many jumps, judging by the central draw of some of the cases."""
-    models = plan.cases.of_kind(Structure)
+    models = plan.cases.examples()[1].of_kind(Structure)
     paths, draws = settings.paths or _FEWEST_PATHS, settings.draws_per_case(plan) * len(models)
     if draws > _MOST_DRAWS:
         raise InputError(
@@ -84,13 +89,12 @@ def check(plan: Plan, settings: Settings) -> None:
 def analyse(context: Context, settings: Settings) -> xr.Dataset:
     """The `validation` group."""
     cases, realizations = context.cases, settings.draws_per_case(context.plan)
-    models = cases.of_kind(Structure)
-    tasks = [task for case, model in enumerate(models) for task in _tasks(context, settings, case, model)]
+    tasks = [task for case in range(len(cases.models)) for task in _tasks(context, settings, case)]
     findings = list(context.map(_simulate, tasks, "Simulating paths"))
     group = cases.stack([_table(findings[k : k + realizations]) for k in range(0, len(tasks), realizations)])
 
     typical = tasks[0]
-    simulator = typical.model.simulator(typical.model.space.values(typical.point))
+    simulator = typical.model.simulator(typical.values)
     shown = min(WHOLE_PATHS, findings[0].comparison.paths)
     trace = simulator.whole_paths(shown, np.random.default_rng([context.seed, 1]))
     for (name, variable), values in zip(PATH_VARIABLES.items(), trace, strict=True):
@@ -105,7 +109,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
         state=("state", list(typical.model.states), STATE_ATTRS),
         realization=("realization", np.arange(realizations), label("simulated draw")),
         **path_coordinates(shown),
-    ).assign_attrs(attrs, path_case=cases.label(0))
+    ).assign_attrs(attrs, path_case=_place(cases, typical))
 
 
 def _compared(cases: Cases) -> list[str]:
@@ -113,9 +117,14 @@ def _compared(cases: Cases) -> list[str]:
     return [*COMPARED, *Metrics.of(cases).parts(TOTAL)]
 
 
-def _tasks(context: Context, settings: Settings, case: int, model: Structure) -> list[_Task]:
-    realizations = settings.draws_per_case(context.plan)
-    roles = _choose(context, case, realizations)
+def _place(cases: Cases, task: _Task) -> str:
+    return ", ".join(filter(None, [cases.label(task.case), task.asset and f"asset {task.asset!r}"]))
+
+
+def _tasks(context: Context, settings: Settings, case: int) -> list[_Task]:
+    """Each takes the next of the chosen draws, and the next of the structures that the model is made of."""
+    model, realizations = context.cases.models[case], settings.draws_per_case(context.plan)
+    roles = _choose(context, case, min(realizations, context.plan.design.n))
     indices = np.array(list(roles))
     names, metrics = _compared(context.cases), Metrics.of(model)
     exact = np.empty((len(indices), len(names), len(model.horizons)))
@@ -126,10 +135,17 @@ def _tasks(context: Context, settings: Settings, case: int, model: Structure) ->
             exact[inside, row] = piece[:, indices[inside] - start].T
             start += piece.shape[1]
     draws, points = realizations * len(context.cases.models), context.draws.design.points
-    return [
-        _Task(case, index, role, model, points(index, index + 1), values, settings.paths, draws, context.seed)
-        for (index, role), values in zip(roles.items(), exact, strict=True)
-    ]
+    tasks = []
+    for k, ((index, role), stored) in zip(range(realizations), cycle(zip(roles.items(), exact, strict=True))):
+        asset, structure, values, own = model.member(k, model.space.values(points(index, index + 1)))
+        found = (
+            stored
+            if own is None
+            else np.array([own[name][at][:, 0] for name, at in map(metrics.locate, names)])
+        )
+        seed = [context.seed, 2, case, index, *([k] if asset else [])]
+        tasks.append(_Task(case, index, role, asset, structure, values, found, settings.paths, draws, seed))
+    return tasks
 
 
 def _choose(context: Context, case: int, realizations: int) -> dict[int, str]:
@@ -153,12 +169,10 @@ def _choose(context: Context, case: int, realizations: int) -> dict[int, str]:
 
 
 def _simulate(task: _Task) -> _Finding:
-    values = task.model.space.values(task.point)
-    simulator, allowed = task.model.simulator(values), task.model.tolerance(values)
+    simulator, allowed = task.model.simulator(task.values), task.model.tolerance(task.values)
     cost = simulator.cost
     paths = task.paths or int(round(np.clip(_STEPS / task.draws / cost, _FEWEST_PATHS, _MOST_PATHS), -3))
-    # Each draw has random numbers of its own, so the bits do not depend on the order of the tasks.
-    rng = np.random.default_rng([task.seed, 2, task.case, task.sample_index])
+    rng = np.random.default_rng(task.seed)
     order = np.argsort(task.model.horizons)
     comparison = not_simulated(task.exact[:, order])
     while paths * simulator.steps <= JUMP_LIMIT:
@@ -177,12 +191,14 @@ def _simulate(task: _Task) -> _Finding:
 def _table(findings: list[_Finding]) -> xr.Dataset:
     def column(name: str) -> Array:
         values = [
-            getattr(f.task if name in ("sample_index", "role") else f.comparison, name) for f in findings
+            getattr(f.task if name in ("sample_index", "role", "asset") else f.comparison, name)
+            for f in findings
         ]
         return np.stack(values, axis=-1)
 
+    variables = _VARIABLES | ({"asset": _ASSET} if findings[0].task.asset else {})
     return xr.Dataset(
-        {name: (variable.dims, column(name), variable.attrs) for name, variable in _VARIABLES.items()}
+        {name: (variable.dims, column(name), variable.attrs) for name, variable in variables.items()}
     )
 
 
@@ -233,7 +249,7 @@ def _worst(findings: list[_Finding], wrong: np.ndarray, cases: Cases) -> str:
     size[:, INDICES][wrong[:, SHARES]] = -1  # Name F or R₀ where it is wrong, and not its index.
     draw, metric, horizon = np.unravel_index(np.where(wrong, size, -1).argmax(), wrong.shape)
     task, comparison, _ = findings[draw]
-    place = ", ".join(filter(None, [f"sample {task.sample_index}", cases.label(task.case)]))
+    place = ", ".join(filter(None, [f"sample {task.sample_index}", _place(cases, task)]))
     exact, simulated, error = (values[metric, horizon] for values in comparison[:3])
     return (
         f"{_compared(cases)[metric]} at {duration(task.model.horizons[horizon])} ({place}), where the solver "

@@ -55,7 +55,9 @@ def write_assets(group: xr.Dataset, path: Path) -> None:
     }
     del own["asset"]
     columns = own | {dim: group.variables[dim] for dim in ("scenario", "horizon") if dim in group.dims}
+    longest = xr.Variable("horizon", np.where(group["horizon"] == group["horizon"].max(), 1, np.nan))
     for name, variable in _asset_figures(group):
+        variable = variable if "horizon" in variable.dims else variable * longest  # Those of a decision.
         columns[name + "_result" * (name in columns)] = variable
     words = [*columns, *(v.values for v in columns.values() if v.dtype.kind in "OU")]
     plain = all("".join(texts).isascii() for texts in words)

@@ -44,15 +44,21 @@ class SiteHazards(HazardModel):
 
     def draw(self, values: Values, draws: int) -> DrawnHazard:
         assert self.table is not None
-        ends = np.cumsum(self.shares) * (draws // sum(self.shares))
-        percentiles = np.split((self.percentile or Value(50)).at(values, draws), ends[:-1])
-        parts, first = [], 0
-        for table, percentile in zip(self.tables, percentiles, strict=True):
-            parts.append(table.draw(percentile, self.extrapolate).parameters[:, : len(percentile)])
-            parts[-1][0] += first
-            first += len(table.log_im)
-        parameters = lanes.padded(np.hstack(parts))
-        return DrawnHazard(self.table.log_im, self.table.log_rate, parameters, *[self.extrapolate] * 2)
+        percentile = (self.percentile or Value(50)).at(values, draws)
+        counts = np.multiply(self.shares, draws // sum(self.shares))
+        if self.extrapolate:  # Each site has its own tails.
+            parts = zip(self.tables, np.split(percentile, np.cumsum(counts)[:-1]), strict=True)
+            parameters = np.hstack([table.draw(x, True).parameters[:, : len(x)] for table, x in parts])
+        else:  # All sites have the same percentiles or weights, so any of them picks the row.
+            parameters = self.tables[0].draw(percentile).parameters[:, :draws]
+        parameters[0] += np.repeat(np.arange(len(counts)) * len(self.tables[0].log_im), counts)
+        return DrawnHazard(
+            self.table.log_im,
+            self.table.log_rate,
+            lanes.padded(parameters),
+            self.extrapolate,
+            self.extrapolate,
+        )
 
     def exceedance(self, drawn: DrawnHazard, curves: Curves) -> dict[Pair, Array]:
         found = super().exceedance(drawn, {pair: c for pair, c in curves.items() if pair not in self.copies})
