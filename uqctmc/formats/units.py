@@ -127,7 +127,7 @@ def usual_unit(imt: str | None) -> str | None:
 
 def default_unit(imt: str | None) -> str:
     """The unit of intensities that have none: g, unless the measure is named and is not an acceleration."""
-    return usual_unit(imt) or ("g" if not imt or re.fullmatch(r"sa\d+", imt, re.I) else UNSTATED)
+    return usual_unit(imt) or ("g" if not imt or re.match(r"sa(?![a-z])", imt, re.I) else UNSTATED)
 
 
 def lent_unit(hazard_unit: str, in_note: bool) -> str:
