@@ -50,6 +50,15 @@ def test_stiff_chains_against_mpmath(seed):
     check(result, exact.spectral(Q, t, initial), 1e-8)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_horizons_of_whole_years_against_mpmath(seed):
+    rng = np.random.default_rng(seed)
+    Q, horizons = stiff_chain(rng, 4), [*rng.integers(1, [8, 128, 8192]), 0.5]
+    result = solve(Q, horizons)
+    for h, t in enumerate(horizons):
+        check(result.isel(horizon=[h]), exact.transient(Q, float(t), np.eye(4)[0]), 1e-10)
+
+
 @pytest.mark.parametrize("t", [1e-6, 1, 300])
 def test_a_long_ladder_keeps_its_rarest_entry(t):
     Q = generator(np.diag(np.full(9, 1e-3), 1) + np.diag([*np.full(8, 2.0), 0], -1))

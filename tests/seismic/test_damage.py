@@ -128,22 +128,30 @@ def test_curved_hazard_against_quadrature(k1, k2, kind):
     assert_allclose(in_order(found), expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize("shares", [(1, 0.3, 0.08), (0.5, 0.5, 0.1), (1, 0.1, 0.3), (0.2, 0.2, 0.2)])
+def test_a_split_limit_state_against_quadrature(shares):
+    curves = [Lognormal(0.5, 0.2, share=shares[0]), *(Lognormal(0.8, 0.7, share=share) for share in shares)]
+    found = exact_exceedance(formula_hazard(1e-4 * ONE, 2 * ONE, 0 * ONE), row(curves))
+    expected = [by_quadrature(lambda x: 2e-4 * np.exp(-2 * x), [-9, 12], curves[j:]) for j in range(4)]
+    assert_allclose(in_order(found), expected, rtol=1e-7)
+
+
 def test_a_curve_hidden_by_a_worse_one_has_no_rate():
     hazard = table_of([0.1, 1], [1e-2, 1e-4]).draw(ONE)
     for first in Lognormal(0.5, 0.4), Lognormal(0.7, 0.4):
         assert transition_rates(exact_exceedance(hazard, row([first, Lognormal(0.5, 0.4)])))[0, 1] == 0
 
 
-def test_a_draw_does_not_depend_on_its_neighbours():
+@pytest.mark.parametrize("kind", ["plain", "clamped", "tables", "mixed"])
+def test_a_draw_does_not_depend_on_its_neighbours(kind):
     rng = np.random.default_rng(1)
     im = np.geomspace(1e-3, 5, 30)
     band = HazardTable.of_band({p: HazardCurve(im, p * 1e-6 * im ** -(2 + p / 1e4)) for p in (30, 50, 95)})
     percentile, factors = rng.uniform(0, 100, 70), rng.uniform(0.3, 2, (3, 2, 70))
+    shapes = random_curves(rng, kind)
 
     def rates(which):
-        curves = {
-            (0, j + 1): DrawnFragility(Lognormal(0.5, 0.3), *f[:, which]) for j, f in enumerate(factors)
-        }
+        curves = {(0, j + 1): DrawnFragility(shapes[j], *f[:, which]) for j, f in enumerate(factors)}
         return np.array(list(exact_exceedance(band.draw(percentile[which], True), curves).values()))
 
     assert_array_equal(rates(slice(None)), np.hstack([rates([k]) for k in range(70)]))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uqctmc.arrays import Array
+from uqctmc.chain.eigenvalues import eigenvalues
 from uqctmc.chain.elimination import Chains, factorise, substitute, take_reached
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import kernel, subroutine
@@ -159,22 +160,22 @@ def second_eigenvalue(rates: Array, reached: Array, mode: SlowestMode) -> Array:
     for start in range(0, len(larger), step := max(1, 2**18 // m**2)):
         draws = larger[start : start + step]
         live = reached[:, draws]
-        # Scaling by √(ν/w) makes T nearly symmetric. Without it, LAPACK is far off on a long ladder.
+        # Scaling by √(ν/w) makes T nearly symmetric. Without it, σ₂ of a long ladder is far off.
         with np.errstate(divide="ignore", invalid="ignore"):
             scale = np.where(live > 0, np.sqrt(mode.qsd[:m, draws] / mode.right[:, draws]), 1)
         scale = np.where(((scale > 0) & (scale < np.inf)).all(axis=0), scale, 1)
-        sigma2[draws] = _lapack_sigma2(rates[:m, :, draws] * live[:, None], live, scale[:, None] / scale)
+        sigma2[draws] = _balanced_sigma2(rates[:m, :, draws] * live[:, None], live, scale[:, None] / scale)
     return sigma2
 
 
-def _lapack_sigma2(rates: Array, reached: Array, balance: Array) -> Array:
+def _balanced_sigma2(rates: Array, reached: Array, balance: Array) -> Array:
     m = len(rates)
     exits = sum(rates.swapaxes(0, 1), np.zeros(reached.shape))
     fastest = exits.max(axis=0)
     T = rates[:, :m] * balance
     T[range(m), range(m)] = np.where(reached > 0, -exits, -4 * fastest)  # Beyond every true eigenvalue.
-    sigma2 = np.sort(np.linalg.eigvals(np.moveaxis(T, -1, 0)).real)[:, -2]
-    # LAPACK's error is relative to the fastest rate. So take a much slower σ₂ from (δI − T)⁻¹ instead,
+    sigma2 = np.sort(eigenvalues(T).real)[:, -2]
+    # That error is relative to the fastest rate. So take a much slower σ₂ from (δI − T)⁻¹ instead,
     # whose entries are accurate, with δ lowered until it is near |σ₂|.
     shift = fastest.copy()
     for _ in range(8):
@@ -187,7 +188,7 @@ def _lapack_sigma2(rates: Array, reached: Array, balance: Array) -> Array:
         inverse = lanes.empty(m, m, slow.size)
         _invert(lanes.padded(shifted), lanes.empty(m + 2, m * WIDTH), inverse)
         balanced = inverse[..., : slow.size] * balance[..., slow] * shift[slow]
-        values = np.linalg.eigvals(np.moveaxis(balanced, -1, 0))
+        values = eigenvalues(balanced)
         real = (1 / np.where(np.abs(values) > 1e-10, values, 1e-10)).real  # Smaller ones are only noise.
         sigma2[slow] = shift[slow] * (1 - np.sort(real)[:, 1])
     return np.where(-sigma2 < 1e-4 * shift, 0.0, sigma2)

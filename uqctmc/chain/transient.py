@@ -8,12 +8,16 @@ non-negative terms. Squaring then doubles the step up to the horizon. Three thin
 - M = (1/t) ∫ P(s) 1 p₀ P(t − s) ds, Van Loan's block. Its diagonal is each state's share of the
   time, on paths that survive.
 
+Horizons of whole years share their squarings: each is joined from the times 1, 2, 4, … of its binary digits.
+
 For the shifted series, see Xue and Ye (2013), Computing exponentials of essentially non-negative matrices
 entrywise to high relative accuracy. For the block, see Van Loan (1978), doi:10.1109/TAC.1978.1101743.
 """
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from uqctmc.arrays import Array
 from uqctmc.chain.elimination import Chains
@@ -60,23 +64,38 @@ class _Interval(NamedTuple):
     P: Blocks
     M: Blocks
     f: Blocks
+    scale: Blocks  # The factor that P and M lack, and its log₂.
+
+
+_Work = tuple[Blocks, Blocks, Blocks]  # The matrices, vector and scale of several intervals.
+_SPARE, _OWN, _YEAR = range(3)  # Their places. The times 2, 4, 8, … follow the year.
+_MOST_YEARS = 2**12
 
 
 def transient(chains: Chains, horizons: Array) -> Transient:
     (m, draws), count = chains.reached.shape, len(horizons)
     result = Transient(*(lanes.empty(count, *states, draws) for states in [(m + 1,), (m + 1,), ()]))
-    _transient(chains, horizons, (lanes.empty(5, m, m * WIDTH), lanes.empty(5, m * WIDTH)), result)
+    years = np.where((horizons % 1 == 0) & (horizons < _MOST_YEARS), horizons, 0).astype(np.int64)
+    places = _YEAR + int(years.max(initial=0)).bit_length()
+    shifted = _Shifted(lanes.empty(m, m * WIDTH), *lanes.empty(3, m * WIDTH))
+    work = (
+        lanes.empty(places, 2, m, m * WIDTH),
+        lanes.empty(places, m * WIDTH),
+        lanes.empty(places, 2 * WIDTH),
+    )
+    _transient(chains, horizons, years, shifted, work, result)
     return result
 
 
 @kernel
-def _transient(chains: Chains, horizons: Array, work: tuple[Array, Array], result: Transient) -> None:
+def _transient(
+    chains: Chains, horizons: Array, years: Array, shifted_: _Shifted, work_: _Work, result: Transient
+) -> None:
+    """`years` holds each horizon that is joined from whole years, and 0 for any other."""
     rates, initial, reached, _ = as_lanes(chains)
-    probability, occupation, log_survival = as_lanes(result)
-    matrices, vectors = as_lanes(work)
-    A, collapse, start, live = shifted = _Shifted(matrices[0], vectors[0], vectors[1], vectors[2])
-    P, M, f = interval = _Interval(matrices[1], matrices[2], vectors[3])
-    spare = _Interval(matrices[3], matrices[4], vectors[4])
+    A, collapse, start, live = shifted = as_lanes(shifted_)
+    work = as_lanes(work_)
+    spare, own, doublings = _interval(work, _SPARE), _interval(work, _OWN), len(work[0]) - _YEAR
     m = len(A)
     for block in range(rates.shape[2]):
         # A state that is never reached gets no rates, so that it sets neither the step nor the scale.
@@ -92,32 +111,75 @@ def _transient(chains: Chains, horizons: Array, work: tuple[Array, Array], resul
         for i in range(m):
             A[i, i] = (shift - A[i, i]) * live[i]
 
+        everywhere = shift >= 0.0
+        for digit in range(doublings):
+            if digit:
+                _join(own, own, 0.5, everywhere, spare)
+            else:
+                _from_nothing(shifted, shift, 1.0, own, spare)
+            _copy(own, _interval(work, _YEAR + digit))
         for h in range(len(horizons)):
-            squarings = squarings_for(shift * horizons[h], m)
-            step = horizons[h] * power_of_two(-squarings)
-            _short_step(shifted, shift, step, interval, spare)
-            scale, twos = _square(squarings, interval, spare)
+            if not years[h]:
+                _from_nothing(shifted, shift, horizons[h], own, spare)
+            for digit in range(doublings):
+                power, joined = _interval(work, _YEAR + digit), years[h] % (2 << digit)
+                if joined == 1 << digit:
+                    _copy(power, own)
+                elif joined > 1 << digit:
+                    _join(own, power, (1 << digit) / joined, everywhere, spare)
+            _store(own, start, initial[m, block], as_lanes(result), h, block)
 
-            standing = time = trace = spread(0.0)
-            failed = initial[m, block]
-            for j in range(m):
-                total = spread(0.0)
-                for i in range(m):
-                    total += start[i] * P[i, j]
-                spare.f[j] = total
-                standing += total
-                failed += start[j] * f[j]
-                time += M[j, j]
-                trace += P[j, j]
-            # Along a very long run of states, P's diagonal can underflow beside its corner.
-            undefined = where(trace > 1e-200, 0.0, math.nan)
-            whole = standing * scale + failed
-            for j in range(m):
-                probability[h, j, block] = spare.f[j] * scale / whole
-                occupation[h, j, block] = M[j, j] / time + undefined
-            probability[h, m, block] = failed / whole
-            occupation[h, m, block] = spread(0.0)
-            log_survival[h, block] = log(standing) + twos * math.log(2) + undefined
+
+@subroutine
+def _from_nothing(
+    shifted: _Shifted, shift: Lanes, time: float, interval: _Interval, spare: _Interval
+) -> None:
+    """Fill `interval` for this time: a short step, which each lane doubles its own number of times."""
+    squarings = squarings_for(shift * time, len(shifted.A))
+    _short_step(shifted, shift, time * power_of_two(-squarings), interval, spare)
+    while any_lane(squarings > 0.0):
+        _join(interval, interval, 0.5, squarings > 0.0, spare)
+        squarings -= 1.0
+
+
+@subroutine
+def _interval(work: _Work, place: int) -> _Interval:
+    matrices, vectors, scales = work
+    return _Interval(matrices[place, 0], matrices[place, 1], vectors[place], scales[place])
+
+
+@subroutine
+def _store(interval: _Interval, start: Blocks, failed: Lanes, result: Transient, h: int, block: int) -> None:
+    (P, M, f, scale), (probability, occupation, log_survival) = interval, result
+    m = len(P)
+    standing = time = trace = spread(0.0)
+    for j in range(m):
+        total = spread(0.0)
+        for i in range(m):
+            total += start[i] * P[i, j]
+        probability[h, j, block] = total
+        standing += total
+        failed += start[j] * f[j]
+        time += M[j, j]
+        trace += P[j, j]
+    # Along a very long run of states, P's diagonal can underflow beside its corner.
+    undefined = where(trace > 1e-200, 0.0, math.nan)
+    whole = standing * scale[0] + failed
+    for j in range(m):
+        probability[h, j, block] = probability[h, j, block] * scale[0] / whole
+        occupation[h, j, block] = M[j, j] / time + undefined
+    probability[h, m, block] = failed / whole
+    occupation[h, m, block] = spread(0.0)
+    log_survival[h, block] = log(standing) + scale[1] * math.log(2) + undefined
+
+
+@subroutine
+def _copy(source: _Interval, target: _Interval) -> None:
+    target.scale[0], target.scale[1] = source.scale[0], source.scale[1]
+    for i in range(len(source.f)):
+        target.f[i] = source.f[i]
+        for j in range(len(source.f)):
+            target.P[i, j], target.M[i, j] = source.P[i, j], source.M[i, j]
 
 
 @subroutine
@@ -130,8 +192,8 @@ def squarings_for(jumps: Lanes, states: int) -> Lanes:
 @subroutine
 def _short_step(shifted: _Shifted, shift: Lanes, step: Lanes, interval: _Interval, spare: _Interval) -> None:
     """Fill `interval` for one step, by Horner's rule on the shifted generator."""
-    (A, collapse, start, live), (P, M, f), (P2, M2, f2) = shifted, interval, spare
-    m = len(A)
+    (A, collapse, start, live), (P, M, f, scale), (P2, M2, f2, _) = shifted, interval, spare
+    m, scale[0], scale[1] = len(A), spread(1.0), spread(0.0)
     for i in range(m):
         f[i] = spread(0.0)
         for j in range(m):
@@ -166,40 +228,35 @@ def _short_step(shifted: _Shifted, shift: Lanes, step: Lanes, interval: _Interva
 
 
 @subroutine
-def _square(squarings: Lanes, interval: _Interval, spare: _Interval) -> tuple[Lanes, Lanes]:
-    """Double each lane's step its own number of times. Return the factor that P and M lack, and its log₂."""
-    (P, M, f), (P2, M2, f2) = interval, spare
-    m, scale, twos = len(P), spread(1.0), spread(0.0)
-    while any_lane(squarings > 0.0):
-        active = squarings > 0.0
-        squarings -= 1.0
-        largest = spread(0.0)
-        for i in range(m):
-            row, failing = spread(0.0), spread(0.0)
-            for j in range(m):
-                p, occupied = P[i, 0] * P[0, j], fma(P[i, 0], M[0, j], M[i, 0] * P[0, j])
-                for k in range(1, m):
-                    p = fma(P[i, k], P[k, j], p)
-                    occupied = fma(P[i, k], M[k, j], fma(M[i, k], P[k, j], occupied))
-                P2[i, j], M2[i, j] = p, occupied
-                row += p
-                failing = fma(P[i, j], f[j], failing)
-            f2[i] = f[i] + scale * failing
-            largest = maximum(largest, row)
-        shrink = where(abs(exponent(largest)) > 64.0, exponent(largest), 0.0)
-        lift, squared = power_of_two(-shrink), scale * scale
-        for i in range(m):
-            # Making each row of [P, f] sum to 1 stops rounding errors from doubling with the step.
-            row = P2[i, 0]
-            for j in range(1, m):
-                row += P2[i, j]
-            total = row * squared + f2[i]
-            correction = where(total > 0.0, 1.0 / total, 0.0)
-            f[i] = where(active, f2[i] * correction, f[i])
-            correction *= lift
-            for j in range(m):
-                P[i, j] = where(active, P2[i, j] * correction, P[i, j])
-                M[i, j] = where(active, M2[i, j] * (0.5 * correction), M[i, j])
-        scale = where(active, squared * power_of_two(shrink), scale)
-        twos = where(active, 2.0 * twos + shrink, twos)
-    return scale, twos
+def _join(first: _Interval, second: _Interval, share: float, active: Lanes, spare: _Interval) -> None:
+    """In the active lanes, lengthen `first` by `second`, which may be itself and is `share` of their sum."""
+    (P, M, f, scale), (P1, M1, f1, scale1), (P2, M2, f2, _) = first, second, spare
+    m, largest = len(P), spread(0.0)
+    for i in range(m):
+        row, failing = spread(0.0), spread(0.0)
+        for j in range(m):
+            p, early, late = P[i, 0] * P1[0, j], M[i, 0] * P1[0, j], P[i, 0] * M1[0, j]
+            for k in range(1, m):
+                p = fma(P[i, k], P1[k, j], p)
+                early, late = fma(M[i, k], P1[k, j], early), fma(P[i, k], M1[k, j], late)
+            P2[i, j], M2[i, j] = p, fma(early, 1 - share, late * share)
+            row += p
+            failing = fma(P[i, j], f1[j], failing)
+        f2[i] = f[i] + scale[0] * failing
+        largest = maximum(largest, row)
+    shrink = where(abs(exponent(largest)) > 64.0, exponent(largest), 0.0)
+    lift, product = power_of_two(-shrink), scale[0] * scale1[0]
+    for i in range(m):
+        # Making each row of [P, f] sum to 1 stops rounding errors from doubling with the step.
+        row = P2[i, 0]
+        for j in range(1, m):
+            row += P2[i, j]
+        total = row * product + f2[i]
+        correction = where(total > 0.0, 1.0 / total, 0.0)
+        f[i] = where(active, f2[i] * correction, f[i])
+        correction *= lift
+        for j in range(m):
+            P[i, j] = where(active, P2[i, j] * correction, P[i, j])
+            M[i, j] = where(active, M2[i, j] * correction, M[i, j])
+    scale[0] = where(active, product * power_of_two(shrink), scale[0])
+    scale[1] = where(active, scale[1] + scale1[1] + shrink, scale[1])

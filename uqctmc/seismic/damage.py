@@ -1,6 +1,8 @@
 """Damage rates from a hazard curve and fragilities, for a batch of draws."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +47,32 @@ def lenders(given: Collection[Pair], states: int) -> dict[Pair, int]:
 
 def exact_exceedance(hazard: DrawnHazard, curves: Mapping[Pair, DrawnFragility]) -> dict[Pair, Array]:
     """Λᵢⱼ = ∫ Ĝᵢⱼ |dλ|: the yearly rate of ending in state j or worse, from state i."""
+    parts = _parts_of_a_limit_state(curves)
+    found = _convolve(hazard, {pair: drawn for pair, drawn in curves.items() if pair not in parts})
+    return found | {pair: share * found[whole] for pair, (whole, share) in parts.items()}
+
+
+def _parts_of_a_limit_state(curves: Mapping[Pair, DrawnFragility]) -> dict[Pair, tuple[Pair, float]]:
+    """The curves that end a row as falling shares of the one before them, as Hazus's collapse does.
+
+    They change no envelope, and so need no integral of their own. Each comes with that curve and its share.
+    """
+    parts: dict[Pair, tuple[Pair, float]] = {}
+    for _, pairs in groupby(sorted(curves), key=lambda pair: pair[0]):
+        *milder, last = pairs
+        for whole in reversed(milder):
+            (a, *factors), (b, *others) = curves[whole], curves[last]
+            if not (isinstance(a, Lognormal) and isinstance(b, Lognormal) and b.share < a.share):
+                break
+            if replace(b, share=a.share) != a or not all(map(np.array_equal, factors, others)):
+                break
+            ratio = b.share / a.share
+            parts |= {pair: (whole, share * ratio) for pair, (of, share) in parts.items() if of == last}
+            parts[last], last = (whole, ratio), whole
+    return parts
+
+
+def _convolve(hazard: DrawnHazard, curves: Mapping[Pair, DrawnFragility]) -> dict[Pair, Array]:
     pairs = sorted(curves)
     shapes = [curves[pair].curve for pair in pairs]
     draws = len(curves[pairs[0]].median_factor)
@@ -59,12 +87,15 @@ def exact_exceedance(hazard: DrawnHazard, curves: Mapping[Pair, DrawnFragility])
     packed = _pack(shapes)
     result = lanes.empty(len(pairs), draws)
     arrays = hazard, lanes.padded(log_median), lanes.padded(dispersion)
-    same_limits = (packed.limits == packed.limits[row_end - 1]).all()
-    if same_limits and not len(packed.table) and (packed.share == 1).all():
+    alike = np.c_[packed.limits, packed.share]
+    if (alike == alike[row_end - 1]).all() and not len(packed.table):
         lognormal.exceedance_rates(*arrays, packed.limits, row_end, empty_segments(hazard), result)
+        if (packed.share < 1).any():
+            result *= packed.share[:, None]
     else:
         result[...] = 0
-        piecewise.exceedance_rates(*arrays, packed, row_end, empty_segments(hazard), result)
+        work = piecewise.workspace(len(pairs))
+        piecewise.exceedance_rates(*arrays, packed, row_end, empty_segments(hazard), work, result)
     return dict(zip(pairs, result[:, :draws], strict=True))
 
 

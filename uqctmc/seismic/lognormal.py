@@ -20,6 +20,7 @@ from uqctmc.kernels.lanes import (
     any_lane,
     as_lanes,
     exponent,
+    fma,
     maximum,
     minimum,
     spread,
@@ -28,7 +29,18 @@ from uqctmc.kernels.lanes import (
 )
 from uqctmc.kernels.special import exp, mills, normal_cdf
 from uqctmc.seismic.hazard import DrawnHazard
-from uqctmc.seismic.segments import ANCHOR, BEND, EDGE, FAR, LOG_RATE, SLOPE, fill_segments, log_rate_at
+from uqctmc.seismic.segments import (
+    ANCHOR,
+    BEND,
+    EDGE,
+    FAR,
+    LOG_RATE,
+    SLOPE,
+    fill_segments,
+    log_rate_at,
+    log_rate_on,
+    rate_at,
+)
 
 
 @kernel
@@ -66,55 +78,58 @@ def exceedance_rates(
                         beaten = (rival <= centre) if other > k else (rival < centre)
                         high = where((wider == 0.0) & beaten, -FAR, high)
                 if any_lane(low < high):
-                    total += _integral(segments, len(hazard.log_im) == 0, centre, width, low, high)
+                    total += integral_over_normal(segments, centre, width, low, high)
 
-            log_rate = log_rate_at(segments, 0, 0, start)
-            if limits[c, 0] > -FAR:
-                for s in range(1, top):
-                    above = start > segments[EDGE, s, 0]
-                    log_rate = where(above, log_rate_at(segments, s, 0, start), log_rate)
             counted = segments[EDGE, top, 0] > limits[c, 0]
-            at_start = normal_cdf(highest) * where(log_rate > 700.0, math.inf, exp(log_rate))
+            at_start = normal_cdf(highest) * rate_at(segments, start)
             result[c, block] = total + where(counted & (at_start > 0.0), at_start, 0.0)
 
 
 @subroutine
-def _integral(segments: Blocks, curved: bool, centre: Lanes, width: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    """∫ λ dΦ((x − centre) / width) from `low` to `high`, segment by segment from the top."""
-    total, per_width, stretch, shrink = spread(0.0), 1.0 / width, spread(1.0), spread(1.0)
-    upper = spread(0.0)  # √(2π) λφ at a segment's top, which is the bottom of the one before.
-    known = negligible = total > 0.0
-    for s in range(segments.shape[1] - 2, -1, -1):
-        if s > 0 and not any_lane(~negligible):
-            known = ~negligible
-            continue
-        a, b = maximum(segments[EDGE, s, 0], low), minimum(segments[EDGE, s + 1, 0], high)
-        inside = (a < b) & ~negligible if s > 0 else a < b
-        if not any_lane(inside):
-            known = inside
-            continue
-        u_a, u_b = (a - centre) * per_width, (b - centre) * per_width
-        if any_lane(inside & ~known):
-            upper = where(known, upper, exp(log_rate_at(segments, s, 0, b) - 0.5 * u_b * u_b))
-        lower = exp(log_rate_at(segments, s, 0, a) - 0.5 * u_a * u_a)
+def integral_over_normal(segments: Blocks, centre: Lanes, width: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """∫ λ dΦ((x − centre) / width) from `low` to `high`: the curve from its top down, then its lower tail."""
+    total = spread(0.0)
+    for first, end in (1, segments.shape[1] - 1), (0, 1):
+        a, b = maximum(low, segments[EDGE, first, 0]), minimum(high, segments[EDGE, end, 0])
+        if any_lane(a < b):
+            total += _over_segments(segments, first, end, centre, width, a, b)
+    return total * (1 / math.sqrt(2 * math.pi))
 
-        k = segments[SLOPE, s, 0] * width
-        if curved:
-            bend = 2.0 * segments[BEND, s, 0] * width
-            stretch = sqrt(1.0 + bend * width)
-            shrink = 1.0 / stretch
-            k = (k + bend * (centre - segments[ANCHOR, s, 0])) * shrink
-        z_a, z_b = u_a * stretch + k, u_b * stretch + k
+
+@subroutine
+def _over_segments(
+    segments: Blocks, first: int, end: int, centre: Lanes, width: Lanes, low: Lanes, high: Lanes
+) -> Lanes:
+    """√(2π) times the integral, where the segments from `first` to `end` hold both limits.
+
+    On each, λφ(u) is a multiple of φ(v + k), with v = u / shrink. Only a lone segment bends, so that one
+    `shrink` serves all.
+    """
+    bend = 2.0 * segments[BEND, first, 0] * width
+    shrink = 1.0 / sqrt(1.0 + bend * width)
+    per_x, per_slope, curvature = 1.0 / (width * shrink), width * shrink, -0.5 * shrink * shrink
+    offset = bend * (centre - segments[ANCHOR, first, 0]) * shrink
+    total, v_b = spread(0.0), (high - centre) * per_x
+    upper = exp(fma(curvature * v_b, v_b, log_rate_at(segments, high)))  # √(2π) λφ, atop what is left.
+    for s in range(end - 1, first - 1, -1):
+        a = maximum(segments[EDGE, s, 0], low)
+        if not any_lane(a < high):
+            if any_lane(low < high):
+                continue
+            break
+        v_a, k = (a - centre) * per_x, fma(segments[SLOPE, s, 0], per_slope, offset)
+        z_a, z_b, log_density = v_a + k, v_b + k, curvature * v_a * v_a
+        lower = exp(log_density + log_rate_on(segments, s, a))
         tail_a, tail_b = lower * mills(abs(z_a)), upper * mills(abs(z_b))
         part = where(z_a < 0.0, -tail_a, tail_a) - where(z_b < 0.0, -tail_b, tail_b)
-        peak = inside & (z_a < 0.0) & (z_b >= 0.0)
+        peak = (a < high) & (z_a < 0.0) & (z_b >= 0.0)
         if any_lane(peak):
-            whole = math.sqrt(2 * math.pi) * exp(log_rate_at(segments, s, 0, centre) + 0.5 * k * k)
-            part += where(peak, whole, 0.0)
-        total += where(inside, part * shrink, 0.0)
-        upper, known = lower, inside
+            whole = exp(fma(0.5 * k, k, log_rate_on(segments, s, centre)))
+            part = where(peak, fma(whole, math.sqrt(2 * math.pi), part), part)
+        total = where(a < high, total + part, total)
+        upper, v_b = where(a < high, lower, upper), minimum(v_a, v_b)
 
-        # The table's segments below hold less than its first rate times Φ(u). Stop when that is rounding.
-        bound = segments[LOG_RATE, 1, 0] - 0.5 * u_a * u_a
-        negligible |= inside & (u_a < 0.0) & (bound < (exponent(total) - 44.0) * math.log(2))
-    return total * (1 / math.sqrt(2 * math.pi))
+        # The segments below hold less than the table's first rate times Φ(u). Stop when that is rounding.
+        small = log_density + segments[LOG_RATE, 1, 0] < (exponent(total) - 44.0) * math.log(2)
+        high = where((a < high) & (v_a < 0.0) & small, low, minimum(a, high))
+    return total * shrink

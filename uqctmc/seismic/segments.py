@@ -5,10 +5,24 @@ ln λ = LOG_RATE[s] − SLOPE[s] d − BEND[s] d². The first and last segments 
 width unless the curve is extended.
 """
 
+import math
+
 from uqctmc.arrays import Array
 from uqctmc.kernels import lanes
 from uqctmc.kernels.jit import kernel, subroutine
-from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, any_lane, as_lanes, maximum, minimum, spread, where
+from uqctmc.kernels.lanes import (
+    WIDTH,
+    Blocks,
+    Lanes,
+    any_lane,
+    as_lanes,
+    fma,
+    maximum,
+    minimum,
+    spread,
+    where,
+)
+from uqctmc.kernels.special import exp
 from uqctmc.seismic.hazard import LEAST_DROP, DrawnHazard
 
 EDGE, ANCHOR, LOG_RATE, SLOPE, BEND = range(5)
@@ -92,7 +106,28 @@ def _from_table(hazard: DrawnHazard, parameters: Blocks, block: int, segments: B
 
 
 @subroutine
-def log_rate_at(segments: Blocks, s: int, lane: int, x: Lanes) -> Lanes:
-    """ln λ on segment s. Give the blocks and lane 0, or the plain array, one lane and a number."""
-    d = x - segments[ANCHOR, s, lane]
-    return segments[LOG_RATE, s, lane] - d * (segments[SLOPE, s, lane] + d * segments[BEND, s, lane])
+def log_rate_on(segments: Blocks, s: int, x: Lanes) -> Lanes:
+    """ln λ at x, by the law of segment s."""
+    d = segments[ANCHOR, s, 0] - x
+    return fma(d, fma(-d, segments[BEND, s, 0], segments[SLOPE, s, 0]), segments[LOG_RATE, s, 0])
+
+
+@subroutine
+def log_rate_at(segments: Blocks, x: Lanes) -> Lanes:
+    """ln λ at x, on whichever segment holds it."""
+    log_rate = log_rate_on(segments, 0, x)
+    left = x > segments[EDGE, 1, 0]
+    for s in range(segments.shape[1] - 2, 0, -1):
+        if not any_lane(left):
+            break
+        here = left & (x > segments[EDGE, s, 0])
+        if any_lane(here):
+            log_rate, left = where(here, log_rate_on(segments, s, x), log_rate), left & ~here
+    return log_rate
+
+
+@subroutine
+def rate_at(segments: Blocks, x: Lanes) -> Lanes:
+    """λ at x, which is ∞ far down a curve with no lower end."""
+    log_rate = log_rate_at(segments, x)
+    return where(log_rate > 700.0, math.inf, exp(log_rate))
