@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from uqctmc.errors import InputError
-from uqctmc.formats.meaning import Meaning, own_words
+from uqctmc.formats.meaning import Meaning, meaning, own_words
 from uqctmc.formats.sets import choose_class
 from uqctmc.formats.sheet import Row
 from uqctmc.formats.stated import Statements
@@ -116,6 +116,7 @@ def _classes_across(table: Table, entries: list[Entry]) -> list[Entry]:
     rivals = {kind: columns for kind, columns in alike.items() if len(columns) > 1}
     names = {k: own_words(table.header[k]) for columns in rivals.values() for k in columns}
     # Several dispersions alone, such as βr and βu, are parts of one.
-    if not all(names.values()) or all(set(kind.all("statistic")) - {"median", "mean"} for kind in rivals):
+    named = all(name and not meaning(name).has("unit", "duration") for name in names.values())
+    if not named or all(set(kind.all("statistic")) - {"median", "mean"} for kind in rivals):
         return entries
     return [entry._replace(id=f"{entry.id} {names.get(entry.column, '')}".strip()) for entry in entries]

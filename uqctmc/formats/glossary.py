@@ -38,16 +38,17 @@ _ENGLISH = {
     "none": r"nessuno?|ninguno|nenhum|aucun|kein(?:er?)?|sin(?= daño)|sem(?= dano)|sans(?= dommage)|hasarsız"
     r"|(?:基本)?完好|無被害",
     "slight": r"lieve|leve|leggero|ligei?ro|légers?|leichte?r?|geringe?r?|hafif|μικρές|ελαφρ\w+|轻微|小破",
-    "moderate": r"modera[td][oa]|modérés?|mittel|mäßige?r?|mittlerer?(?= sch[aä]d)|orta|μέτρι\w+|中等|中破",
+    "moderate": r"modera[td][oa]|modérés?|mittel|mäßige?r?|mittlerer?(?= sch[aä]d)|orta|μέτρι\w+|中等|中破"
+    r"|(?:^|(?<=danno )|(?<=daño )|(?<=dommage ))(?:medio|moyen)$",
     "very heavy": r"gravissimo|muy grave|très graves?|sehr schwere?r?|çok ağır",
-    "extensive": r"esteso|extenso|étendus?|εκτεταμέν\w+",
+    "extensive": r"esteso|extens(?:iv)?o|étendus?|εκτεταμέν\w+",
     "severe": r"grave|severo|sévères?|schwere?r?|ağır|σοβαρ\w+|严重|大破",
     "complete": r"completo|complet",
     "collapse": r"crollo|collasso|colapso|effondrement|einsturz|göçme|κατάρρευση|倒塌|毁坏|倒壊|崩壊",
     "damage": rf"{_DAMAGE}|sch[aä]den|hasar|βλάβ\w+|破坏|被害",
     # Statistics.
     "median": r"median[aeo]|medianwert|medyan|ortanca|διάμεσος|中位[值数]|中[央间][値值]|中值",
-    "mean": r"medi[ao]|moyen(?:ne)?|mittelwert|mittlerer?|durchschnitt\w*|promedio|ortalama|μέσ(?:ος|η|ο)"
+    "mean": r"medi[aoe]?|moyen(?:ne)?s?|mittelwert|mittlerer?|durchschnitt\w*|promedio|ortalama|μέσ(?:ος|η|ο)"
     r"|平均[値值]?|均值",
     "standard deviation": r"desv\w*\.? (?:est\w*|típica)|desvio[ -]padrão|écart[ -]type|standardabweichung"
     r"|dev\w*\.? st(?:andard|d)?|standart sapma|τυπική απόκλιση|标准差|標準偏差",
@@ -61,7 +62,7 @@ _ENGLISH = {
     "repair": r"riparazione|ripristino|reparación|réparation|repar(?:o|ação)|recupera(?:ción|ção)|onarım"
     r"|(?:reparatur|instandsetzung|wiederherstellung)s?(?:dauer|zeit)?|ausfall(?:dauer|zeit)"
     r"|επισκευής|αποκατάστασης|修复|恢复|復旧|修復",
-    "time": r"tempo|tiempo|temps|durata|durée|dura(?:ción|ção)|dauer|süre(?:si)?|χρόνος|时间|期間",
+    "time": r"temp[oi]|tiempos?|temps|durata|durée|dura(?:ción|ção)|dauer|süre(?:si)?|χρόνος|时间|期間",
     "cost": r"cost[oei]|custo|coût|\w*kosten|maliyet\w*|κόστος|费用|費用",
     "unit": r"unità|unidade?|unité|einheit|birim|μονάδα|单位|単位",
     "hours": rf"horas|heures|stunden|ώρες|小时|{_UNIT}(?:ore|saat|時間)",

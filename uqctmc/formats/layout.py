@@ -140,7 +140,9 @@ def _draft(sheet: Sheet, block: Block, footnotes: list[Row]) -> Table:
 def _meaning(texts: list[str]) -> Meaning:
     """Of a heading in several tiers."""
     tiers = [meaning(text) for text in texts]
-    said = sum(tiers, Meaning())
+    said, wrapped = sum(tiers, Meaning()), meaning(" ".join(texts))
+    if wrapped.is_variable and not (said.is_variable or wrapped.name):  # "Return" over "period"
+        return wrapped
     labelled = [tier for tier in tiers if tier.label]
     if labelled and (labelled[-1].label in ("remark", "law") or not said.is_variable):
         return labelled[-1] + said.only("unit", "duration")
@@ -222,8 +224,8 @@ def _unpaired(table: Table) -> Table:
 
 
 def _statistics(text: str) -> list[str]:
-    """Those that a text names on either side of its brackets, or of a ±, in order."""
-    return [name for part in re.split(r"[()±]", text) for name in meaning(part).all("statistic")]
+    """Those that a text names on either side of its brackets, a ± or a slash, in order."""
+    return [name for part in re.split(r"[()±/]", text) for name in meaning(part).all("statistic")]
 
 
 def _without_margins(table: Table) -> Table:

@@ -30,8 +30,10 @@ def is_number(text: str) -> bool:
 
 
 def pair_of(text: str) -> tuple[str, str] | None:
-    """The two numbers of "0.3 (0.4)" or "14 ± 7 days". The first keeps any unit."""
-    found = re.fullmatch(r"([-\d.,]+)( ?[a-z]*) ?(?:\(([\d.,%]+)\)|± ?([\d.,]+)( ?[a-z]*))", text)
+    """The two numbers of "0.3 (0.4)", "0.3 / 0.4" or "14 ± 7 days". The first keeps any unit."""
+    found = re.fullmatch(
+        r"([-\d.,]+)( ?[a-z]*) ?(?:\(([\d.,%]+)\)|(?:± ?|/ ?(?=0[.,]))([\d.,]+)( ?[a-z]*))", text
+    )
     if not found or (found[2].strip() and (found[5] or "").strip()):
         return None
     return f"{found[1]}{found[2].rstrip()}{found[5] or ''}", found[3] or found[4]

@@ -113,7 +113,7 @@ def _is_rate(stated: Statements, said: Meaning) -> bool:
         or (said.get("time") == 1 and not said.has("duration"))
     )
     other = said.has("other") or set(said.all("quantity")) - {"rate"}
-    return per_time and not other and (titled or _of_repair(said))
+    return per_time and not other and (titled or _of_repair(said) or said.name == "transition")
 
 
 def _of_repair(said: Meaning) -> bool:
@@ -123,10 +123,14 @@ def _of_repair(said: Meaning) -> bool:
 def _whole_times(stated: Statements, columns: list[int]) -> list[int]:
     """Where one column is the total of the stages beside it, only that one and its spread."""
     table = stated.table
+    efforts = [k for k in columns if table.meanings[k].has("refused") and not statistic_of(table.meanings[k])]
+    if efforts != columns:  # Worker-days may stand beside the days, and are not needed.
+        columns = [k for k in columns if k not in efforts]
+        stated.warn_unused(efforts)
     times = [k for k in stated.value_columns if not _is_aside(table.meanings[k])]
     times = [k for k in times if statistic_of(table.meanings[k]) not in SPREADS]
     delays = [k for k in times if table.meanings[k].has("delay")]
-    for total in (k for k in columns if k in times and "total" in table.meanings[k].name.split()):
+    for total in (k for k in columns if k in times and (delays or "total" in table.meanings[k].name.split())):
         parts = [k for k in times if k != total and (k in columns or k in delays)]
         rows = [row for row in table.rows if is_amount(row.cells[total])]
         sums = [sum(table.amount(r, k, large=True)[0] for k in parts if is_amount(r.cells[k])) for r in rows]

@@ -14,9 +14,10 @@ import xarray as xr
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, located
+from uqctmc.formats.blocks import end
 from uqctmc.formats.netcdf import open_tree
 from uqctmc.formats.numbers import is_number, plain_numbers
-from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.sheet import Sheet
 from uqctmc.formats.source import open_source
 from uqctmc.formats.table import TITLE_ROWS, Table, headings, is_comment, make_table
 
@@ -161,18 +162,14 @@ def _from_sheet(sheet: Sheet) -> SampleTable | None:
 
 def _header(sheet: Sheet) -> int | None:
     """The first row of names that spans the table, or else the comment just above its numbers."""
-
-    def width(row: Row) -> int:
-        return max(k for k, cell in enumerate(row.cells) if cell)
-
     rows = [(k, row) for k, row in enumerate(sheet.rows[: 2 * TITLE_ROWS]) if not is_comment(row)]
     data = [(k, row) for k, row in rows if any(map(_is_value, row.cells))]
     if not data:
         return None
-    usual = int(np.median([width(row) for _, row in data]))
-    first = next(k for k, row in data if width(row) >= usual)
-    named = [k for k, row in rows if k < first and width(row) >= usual]
-    at = named[-1] if named and not usual else named[0] if named else first - 1
+    usual = int(np.median([end(row) for _, row in data]))
+    first = next(k for k, row in data if end(row) >= usual)
+    named = [k for k, row in rows if k < first and end(row) >= usual]
+    at = named[-1] if named and usual == 1 else named[0] if named else first - 1
     return at if at >= 0 and not any(map(is_number, headings(sheet, at))) else None
 
 
@@ -181,5 +178,5 @@ def _is_value(cell: str) -> bool:
 
 
 def _column(table: Table, k: int) -> Array:
-    quick = None if "," in table.sheet.marks else plain_numbers([row.cells[k] for row in table.rows])
+    quick = None if "," in table.sheet.marks else plain_numbers(table.cells(k))
     return np.array([table.number(row, k) for row in table.rows]) if quick is None else quick

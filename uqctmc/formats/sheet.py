@@ -67,7 +67,7 @@ def text_sheet(text: str) -> Sheet:
 
 def _without_markup(text: str) -> str:
     """A table from LaTeX, or with drawn lines or bold cells, as one with plain bars between its cells."""
-    if re.search(r"&.*\\\\", text[:10_000]):
+    if re.search(r"&.*\\\\ *(?:\n|\\)", text[:10_000]):
         text = re.sub(r"\\(?:text\w*|math\w*|caption)\{([^{}]*)\}", r"\1", text)
         text = re.sub(r"\\\\|\\(?:hline|\w+rule|centering)|\\(?:begin|end|label|cline)\{.*", "", text)
         return re.sub(r"(?<!\\)&", "|", text).replace("\\%", "%")

@@ -125,6 +125,7 @@ TERMS = (
         ("refused", "they are geometric deviations, whose natural logarithm is the dispersion"),
     ),
     _term(r"(?:incl\w*\.?|with) (?:delays?|inspection|imped\w*(?: factors)?)"),
+    _term(r"loss of (?:function\w*|use|service)|out of service|outage|re-?occupancy", ("repair", "downtime")),
     _term(r"return period factor|vertical(?= (?:ground )?(?:acc|pga))", ("other", True)),
     _term(r"ln(?= ?\(?[a-z]+\)? ?- ?(?:mu|lambda))", ("mu_is_log", True)),
     _term(r"geo(?:metric)?[ -]?mean|natural(?= log)|calendar|time[ -]histor\w*"),
@@ -310,7 +311,7 @@ TERMS = (
     ),
     _term(r"sigma|uncertainty", ("statistic", "sigma")),
     _term(r"medians?|med|theta|(?:exp|e ?\^) ?\(? ?mu ?\)?|eta|^[xa] ?m", ("statistic", "median")),
-    _term(r"means?|average|avg|expected|e(?= ?\[)", ("statistic", "mean")),
+    _term(r"means?|averages?|avg|expected|e(?= ?\[)", ("statistic", "mean")),
     _term(r"mu", ("statistic", "mu")),
     _term(r"ln|log|logarith?m\w*", read=lambda found: [("log", found[0])]),
     _term(
