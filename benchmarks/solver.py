@@ -16,10 +16,10 @@ OURS, THEIRS, YEARS = 2**16, 2**12, 50.0
 SCIPY_TARGETS, JAX_TARGET = {3: 30, 5: 10}, 3
 
 
-def generators(states: int) -> np.ndarray:
+def generators(states: int, count: int = OURS) -> np.ndarray:
     rng = np.random.default_rng(states)
-    Q = np.triu(10 ** rng.uniform(-4, -1.5, (OURS, states, states)), 1)
-    Q[:, 1:-1, 0] = 365 * np.log(2) / (30 * 12 ** rng.random((OURS, states - 2)))
+    Q = np.triu(10 ** rng.uniform(-4, -1.5, (count, states, states)), 1)
+    Q[:, 1:-1, 0] = 365 * np.log(2) / (30 * 12 ** rng.random((count, states - 2)))
     Q[:, range(states), range(states)] = -Q.sum(axis=-1)
     return Q
 
@@ -48,6 +48,21 @@ def compare(states: int) -> None:
         )
 
 
+def compare_large(label: str, Q: np.ndarray) -> None:
+    """One chain, with every metric: the spectrum too, which `expm` does not give."""
+    block = van_loan(Q[None])[0]
+    standing, occupied = np.split(scipy.linalg.expm(block)[0], 2)
+    solve = partial(uqctmc.solve, Q, YEARS)
+    np.testing.assert_allclose(solve().damaged_fraction, occupied.sum() / standing.sum() / YEARS, rtol=1e-8)
+    theirs = timing.best_seconds(partial(scipy.linalg.expm, block))
+    timing.show_ratio(
+        f"One {label} of {len(Q)} states, against SciPy", timing.best_seconds(solve), theirs, 0.5
+    )
+
+
+ladder = np.diag([0.5] * 199, 1) + np.diag([*np.linspace(2, 0.4, 198), 0], -1)
+compare_large("dense chain", generators(200, 1)[0])
+compare_large("ladder", ladder - np.diag(ladder.sum(axis=1)))
 jax.config.update("jax_enable_x64", True)
 for count in 3, 5, 10:
     compare(count)

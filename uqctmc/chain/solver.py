@@ -1,7 +1,7 @@
 """Every metric of a constant-rate chain."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,11 +9,22 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri_exp
 
 from uqctmc.arrays import Array
-from uqctmc.chain import spectrum
-from uqctmc.chain.elimination import padded_chains
+from uqctmc.chain import large, spectrum
+from uqctmc.chain.elimination import Chains, padded_chains
 from uqctmc.chain.generator import checked_horizons, checked_initial, checked_rates
 from uqctmc.chain.transient import Transient, transient
 from uqctmc.kernels.special import normal_quantile
+
+
+class _Route(NamedTuple):
+    chains: Callable[[Array, Array], Chains]
+    transient: Callable[[Chains, Array], Transient]
+    slowest_mode: Callable[[Chains], spectrum.SlowestMode]
+    inverses: Callable[[Array], Array]
+
+
+_LANES = _Route(padded_chains, transient, spectrum.slowest_mode, spectrum.inverses)
+_BLAS = _Route(large.prepared_chains, large.transient, large.slowest_mode, large.inverses)
 
 
 def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = True) -> xr.Dataset:
@@ -64,13 +75,14 @@ def solve(Q: Any, horizons: ArrayLike, *, initial: Any = 0, spectral: bool = Tru
 
 def solve_rates(rates: Array, horizons: Array, initial: Array, spectral: bool = True) -> dict[str, Array]:
     """The metrics of checked `rates` (n, n, draw), whose diagonal is zero. Draws stay on the last axis."""
-    chains, horizons = padded_chains(rates, initial), np.array(horizons, dtype=float)
-    metrics = horizon_metrics(transient(chains, horizons), horizons, chains.rates, initial)
+    route, horizons = _BLAS if len(rates) >= large.FEWEST_STATES else _LANES, np.array(horizons, dtype=float)
+    chains = route.chains(rates, initial)
+    metrics = horizon_metrics(route.transient(chains, horizons), horizons, chains.rates, initial)
     metrics["mean_time_to_collapse"] = chains.mean_time
     if spectral:
-        mode = spectrum.slowest_mode(chains)
+        mode = route.slowest_mode(chains)
         metrics |= spectral_metrics(mode, chains.initial, horizons)
-        metrics["sigma2"] = spectrum.second_eigenvalue(chains.rates, chains.reached, mode)
+        metrics["sigma2"] = spectrum.second_eigenvalue(chains, mode, route.inverses)
     return {name: values[..., : rates.shape[2]] for name, values in metrics.items()}
 
 

@@ -9,6 +9,7 @@ absorbing continuous-time finite Markov chains.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from uqctmc.kernels.jit import kernel, subroutine
 from uqctmc.kernels.lanes import WIDTH, Blocks, Lanes, any_lane, as_lanes, maximum, minimum, spread, where
 
 # These tell apart eigenvalues that differ by 1e-8 of their size. Closer ones count as repeated.
-_SQUARINGS = 37
+SQUARINGS = 37
 
 
 class SlowestMode(NamedTuple):
@@ -103,7 +104,7 @@ def _square_to_projection(B: Blocks, B2: Blocks) -> Lanes:
         for j in range(m):
             B[i, j] /= trace
     active = trace > 0.0
-    for _ in range(_SQUARINGS):
+    for _ in range(SQUARINGS):
         trace = spread(0.0)
         for i in range(m):
             for j in range(m):
@@ -149,8 +150,9 @@ def _eigenvector_deviation(
     substitute(T, u)
 
 
-def second_eigenvalue(rates: Array, reached: Array, mode: SlowestMode) -> Array:
-    """The real part of σ₂; NaN where only one state can be reached."""
+def second_eigenvalue(chains: Chains, mode: SlowestMode, invert: Callable[[Array], Array]) -> Array:
+    """The real part of σ₂; NaN where only one state can be reached. `invert` is like `inverses`."""
+    rates, reached = chains.rates, chains.reached
     m = len(reached)
     exits = sum(rates[:m, j] for j in range(m + 1)) * reached
     count = reached.sum(axis=0)
@@ -164,11 +166,12 @@ def second_eigenvalue(rates: Array, reached: Array, mode: SlowestMode) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
             scale = np.where(live > 0, np.sqrt(mode.qsd[:m, draws] / mode.right[:, draws]), 1)
         scale = np.where(((scale > 0) & (scale < np.inf)).all(axis=0), scale, 1)
-        sigma2[draws] = _balanced_sigma2(rates[:m, :, draws] * live[:, None], live, scale[:, None] / scale)
+        balance = scale[:, None] / scale
+        sigma2[draws] = _balanced_sigma2(rates[:m, :, draws] * live[:, None], live, balance, invert)
     return sigma2
 
 
-def _balanced_sigma2(rates: Array, reached: Array, balance: Array) -> Array:
+def _balanced_sigma2(rates: Array, reached: Array, balance: Array, invert: Callable[[Array], Array]) -> Array:
     m = len(rates)
     exits = sum(rates.swapaxes(0, 1), np.zeros(reached.shape))
     fastest = exits.max(axis=0)
@@ -185,13 +188,19 @@ def _balanced_sigma2(rates: Array, reached: Array, balance: Array) -> Array:
         shift[slow] = np.maximum(-sigma2[slow], 1e-8 * shift[slow])
         shifted = rates[:, :, slow]
         shifted[:, m] += np.where(reached[:, slow] > 0, shift[slow], 4 * fastest[slow])
-        inverse = lanes.empty(m, m, slow.size)
-        _invert(lanes.padded(shifted), lanes.empty(m + 2, m * WIDTH), inverse)
-        balanced = inverse[..., : slow.size] * balance[..., slow] * shift[slow]
+        balanced = invert(shifted) * balance[..., slow] * shift[slow]
         values = eigenvalues(balanced)
         real = (1 / np.where(np.abs(values) > 1e-10, values, 1e-10)).real  # Smaller ones are only noise.
         sigma2[slow] = shift[slow] * (1 - np.sort(real)[:, 1])
     return np.where(-sigma2 < 1e-4 * shift, 0.0, sigma2)
+
+
+def inverses(rates: Array) -> Array:
+    """(−T)⁻¹ of each draw, from the `rates` (standing state, state, draw)."""
+    m, _, draws = rates.shape
+    found = lanes.empty(m, m, draws)
+    _invert(lanes.padded(rates), lanes.empty(m + 2, m * WIDTH), found)
+    return found[..., :draws]
 
 
 @kernel

@@ -39,7 +39,7 @@ from uqctmc.kernels.lanes import (
 from uqctmc.kernels.special import log
 
 # A step expects under a quarter of a jump, so 12 terms leave out 2e-18 of it.
-_STEPS_PER_JUMP = 4.0
+STEPS_PER_JUMP = 4.0
 TERMS = 12
 
 
@@ -186,7 +186,7 @@ def _copy(source: _Interval, target: _Interval) -> None:
 def squarings_for(jumps: Lanes, states: int) -> Lanes:
     """How often to halve a time with this many jumps expected, for a series of TERMS terms."""
     # A rare entry needs up to two jumps for each state however short the time, so those count as well.
-    return exponent((jumps + 2.0 * states) * _STEPS_PER_JUMP) + 1.0
+    return exponent((jumps + 2.0 * states) * STEPS_PER_JUMP) + 1.0
 
 
 @subroutine
