@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from uqctmc.arrays import Array
@@ -22,7 +23,7 @@ FEWEST_STATES = 51  # More than a study has, so that no study's bits depend on B
 class _Chain(NamedTuple):
     """One draw, over the standing states that it can reach."""
 
-    live: Array  # Their positions.
+    live: NDArray[np.intp]  # Their positions.
     between: Array  # The rates between them.
     collapse: Array
     start: Array
