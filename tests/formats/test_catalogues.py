@@ -38,6 +38,7 @@ def read(tmp_path):
         ("days,im\n12,0.1\n0.5,1\n", {}),
         ("Recorded at AQK\n\nTime (hours);PGA (%g)\n12;100,0\n288;10,0\n", {}),
         ("time,im\n12 hours,1 g\n12 days,0.1 g\n", {}),
+        ("date\tim\n2009-04-06 12:00:00\t1\n2009-04-18 00:00:00\t0.1\n", {"start": START}),
         ("a,b\n0.5,1\n12,0.1\n", {"columns": ["days", "im"]}),
         ("t (days),SA(1.0),PGA,Mw\n0.5,3,1,6\n12,3,0.1,5\n", {"imt": "PGA"}),
         ("time_days,im\n0.5,980.665\n12,98.0665\n5,0\n", {"unit": "cm/s2"}),
@@ -84,6 +85,7 @@ def test_shaking_is_bilinear_at_the_great_circle_distance(read):
         ),
         ("year,im\n2009.3,1\n", {}, "first event comes 2,009.3 years after the start"),
         ("days,im,history\n9,1,4\n", {}, "were not used: 'history'"),
+        (CSEP + CSEP_ROWS, FORECAST | {"count": 5000}, "run from 0 to 2, far short of `count`, 5,000"),
         (CSEP_ROWS, FORECAST, "no header, and is read in CSEP's order"),
     ],
 )

@@ -3,6 +3,7 @@
 CSEP's layout may lack its header, and may give an empty catalogue a row with only its number.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError
+from uqctmc.formats.blocks import SAMPLE
 from uqctmc.formats.dates import EXAMPLE, is_date, read_dates
 from uqctmc.formats.event_columns import EventColumns
 from uqctmc.formats.layout import typed_table
@@ -24,6 +26,7 @@ EXPECTED = (
     "a catalogue of earthquakes. Give CSEP's layout; or a table with a time, and either im, or magnitude, "
     "lon and lat."
 )
+_UNLIKELY = 12  # −ln of the chance that all the catalogues with events lie so close together.
 _CSEP = ["lon", "lat", "mag", "time_string", "depth", "catalog_id", "event_id"]
 
 
@@ -62,7 +65,7 @@ def _csep(sheet: Sheet) -> Table | None:
         if any(key(cell).isalpha() for cell in sheet.rows[0].cells):
             return None
         sheet.warnings.append(f"it has no header, and is read in CSEP's order: {', '.join(_CSEP)}.")
-        return make_table(sheet, _CSEP, 0)
+        return make_table(sheet, _CSEP, 0, ragged=True)
     return None
 
 
@@ -86,19 +89,23 @@ def _catalogues(columns: EventColumns, count: int | None) -> tuple[NDArray[np.in
     span = int(np.ptp(names)) + 1 if numbered else len(names)
     data = [k for k, role in enumerate(columns.roles) if role not in ("catalogue", "ignored")]
     rows = np.flatnonzero([not all(is_missing(row.cells[k]) for k in data) for row in table.rows])
-    if count is None:
-        if len(rows) == len(cells) or span > len(names):  # Else it lists its empty catalogues too.
-            raise InputError(
-                f"it has {len(names):,} catalogues, but one with no event has no row, and the answer is a "
-                "mean over all. Set `count` to the number that were simulated."
-            )
-        count = len(names)
-    if count < span and count != len(names):
-        held = f"its catalogue numbers run from {names[0]:.0f} to {names[-1]:.0f}" if numbered else ""
+    if count is None and (len(rows) == len(cells) or span > len(names)):  # Else it lists the empty ones too.
         raise InputError(
-            f"{held if count > len(names) else f'it has {len(names):,} catalogue numbers'}, which is more "
-            f"than `count`, {count:,}. Set `count` to the number that were simulated."
+            f"it has {len(names):,} catalogues, but one with no event has no row, and the answer is a mean "
+            "over all. Set `count` to the number that were simulated."
         )
+    count, remedy = count or len(names), "Set `count` to the number that were simulated."
+    if count < len(names):
+        raise InputError(f"it has {len(names):,} catalogue numbers, which is more than `count`, {count:,}. {remedy}")
+    if numbered:
+        extent = f"its catalogue numbers run from {names[0]:.0f} to {names[-1]:.0f}"
+        if len(names) < count < span:
+            raise InputError(f"{extent}, which is more than `count`, {count:,}. {remedy}")
+        if len(names) * math.log(count / span) > _UNLIKELY:
+            table.sheet.warnings.append(
+                f"{extent}, far short of `count`, {count:,}, and the rest count as empty. Check `count`, and "
+                "that the file is whole."
+            )
     return numbers, count, rows
 
 
@@ -109,7 +116,7 @@ def _times(columns: EventColumns, start: datetime | None, count: int) -> tuple[A
         column, cells = found[0], [" ".join(row.cells[k] for k in found) for row in table.rows]
     else:
         cells = table.cells(column := columns.one("time"))
-    if is_amount(cells[0]) and not is_date(cells[0]):
+    if not any(map(is_date, cells[:SAMPLE])) and any(map(is_amount, cells[:SAMPLE])):
         if start:
             table.sheet.warnings.append(
                 f"the column {table.header[column]!r} holds no dates, so `start` has no effect."

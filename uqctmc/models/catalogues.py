@@ -63,7 +63,10 @@ class ShakenStructure(Structure):
 
     def evaluate(self, values: Values, names: Collection[str]) -> Mapping[str, Array]:
         process = self.process(values, rewards=any(name in OUTPUTS for name in names))
-        solution, found = self._solve(process, values), {"rate": np.full_like(process.rates, np.nan)}
+        is_central = all(np.array_equal(values[name], x) for name, x in self.central().items())
+        once = is_central and draw_count(values) == 1
+        solution = self.central_solution if once else self._solve(process, values)
+        found = {"rate": np.full_like(process.rates, np.nan)}
         sizes = {"horizon": len(self.horizons), "state": len(self.states)}
         for name in _UNDEFINED:
             found[name] = np.full([*(sizes[dim] for dim in METRICS[name].dims), draw_count(values)], np.nan)
@@ -74,7 +77,7 @@ class ShakenStructure(Structure):
     @cached_property
     def central_solution(self) -> Solution:
         """At the median inputs."""
-        return self._solve(self.process(self.central(), rewards=False), self.central())
+        return self._solve(self.process(self.central()), self.central())
 
     def simulator(self, values: Values) -> Lives:
         fragilities, shaking = self._fragilities(values), self.catalogues.shaking
@@ -147,7 +150,7 @@ class ShakenStructure(Structure):
 
     @cached_property
     def _share_of_held(self) -> float:
-        """The most by which the events outside the table move F or the undamaged probability."""
+        """The most by which the events outside the table move F or the chance of any damage."""
         others = replace(self, catalogues=self.catalogues.without_held())
         whole, part = (
             np.array([found["failure_probability"], found["state_probability"][:, 1:].sum(axis=1)])

@@ -31,6 +31,7 @@ _NARROW = 0.05  # Events with less dispersion stay off the grid, which they woul
 _PER_DISPERSION, _DISPERSION_STEP = 8, 0.08  # The grid's nodes in the least dispersion; its step in the log.
 _MARKS = np.arange(-12, 12.1, 1.5)[:, None]  # Ends of panels, in a fragility's dispersions from its median.
 _POINTS, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(5)) + np.array([[1], [0]]))[..., None] / 2
+_TABLE_MARKS = 64
 _AT_ONCE = 256  # Levels of shaking that share their panels.
 
 
@@ -66,7 +67,9 @@ class Fragilities(NamedTuple):
         with np.errstate(divide="ignore", invalid="ignore"):
             for curve, median, dispersion in (c for (i, _), c in self.curves.items() if i == state):
                 if isinstance(curve, Tabulated):
-                    found.append(np.log(np.outer(curve.im, median)))
+                    # Where it crosses another curve is not known, so it gets short panels throughout.
+                    between = np.geomspace(max(curve.im[0], curve.im[1] / 10), curve.im[-1], _TABLE_MARKS)
+                    found.append(np.log(np.outer(np.append(curve.im, between), median)))
                     continue
                 lines.append((np.log(curve.median * median), curve.dispersion * dispersion))
                 limits = [x for x in (curve.no_damage_limit, curve.min_im, curve.max_im) if 0 < x < math.inf]
