@@ -66,4 +66,6 @@ alone, each = (timing.best_seconds(partial(exact, count, x), 3) / len(x) for x i
 fresh, shared = (timing.best_seconds(partial(plain, lives, x), 1) / len(x) for x in (one, many))
 timing.show_ratio("One draw", alone, fresh, target=10)
 timing.show_ratio(f"Each of {DRAWS} draws, against new lives for each", each, fresh, target=10)
-timing.show_ratio(f"Each of {DRAWS} draws, against lives that share their catalogues", each, shared, target=10)
+timing.show_ratio(
+    f"Each of {DRAWS} draws, against lives that share their catalogues", each, shared, target=10
+)

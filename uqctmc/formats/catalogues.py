@@ -96,7 +96,9 @@ def _catalogues(columns: EventColumns, count: int | None) -> tuple[NDArray[np.in
         )
     count, remedy = count or len(names), "Set `count` to the number that were simulated."
     if count < len(names):
-        raise InputError(f"it has {len(names):,} catalogue numbers, which is more than `count`, {count:,}. {remedy}")
+        raise InputError(
+            f"it has {len(names):,} catalogue numbers, which is more than `count`, {count:,}. {remedy}"
+        )
     if numbered:
         extent = f"its catalogue numbers run from {names[0]:.0f} to {names[-1]:.0f}"
         if len(names) < count < span:

@@ -138,7 +138,7 @@ def _spaces_part(line: str) -> bool:
     """Whether spaces could part the cells of this line: not if it shows another delimiter beside text."""
     if re.search(r";|\D,|,\D", re.sub(r"(?<=[^\W\d])[,;] (?=[^\W\d].*  )", " ", line)):
         return False
-    return "\t" not in line.strip() or not re.search(r"[^\W\d]", re.sub(r"\d[eE]", "", line))
+    return "\t" not in line.strip() or not re.search(r"[^\W\d]|\d:\d", re.sub(r"\d[eE]", "", line))
 
 
 def workbook_sheets(data: bytes) -> list[Sheet]:
