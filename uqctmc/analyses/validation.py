@@ -128,21 +128,18 @@ def _tasks(context: Context, settings: Settings, case: int) -> list[_Task]:
     indices = np.array(list(roles))
     names, metrics = _compared(context.cases), Metrics.of(model)
     exact = np.empty((len(indices), len(names), len(model.horizons)))
-    for row, (output, index) in enumerate(map(metrics.locate, names)):
+    for row, (output, at) in enumerate(map(metrics.locate, names)):
         start = 0
-        for piece in (whole[index] for whole in context.draws.pieces(case, output)):
+        for piece in (whole[at] for whole in context.draws.pieces(case, output)):
             inside = (indices >= start) & (indices < start + piece.shape[1])
             exact[inside, row] = piece[:, indices[inside] - start].T
             start += piece.shape[1]
     draws, points = realizations * len(context.cases.models), context.draws.design.points
     tasks = []
-    for k, ((index, role), stored) in zip(range(realizations), cycle(zip(roles.items(), exact, strict=True))):
+    for k, ((index, role), found) in zip(range(realizations), cycle(zip(roles.items(), exact, strict=True))):
         asset, structure, values, own = model.member(k, model.space.values(points(index, index + 1)))
-        found = (
-            stored
-            if own is None
-            else np.array([own[name][at][:, 0] for name, at in map(metrics.locate, names)])
-        )
+        if own is not None:
+            found = np.array([own[output][at][:, 0] for output, at in map(metrics.locate, names)])
         seed = [context.seed, 2, case, index, *([k] if asset else [])]
         tasks.append(_Task(case, index, role, asset, structure, values, found, settings.paths, draws, seed))
     return tasks

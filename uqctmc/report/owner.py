@@ -7,6 +7,7 @@ import numpy as np
 
 from uqctmc.models.consequences import TOTAL
 from uqctmc.report import options
+from uqctmc.report.asset_options import priced_options, worth_it
 from uqctmc.report.options import MEASURES, by_cost, decided, meets_all, risk
 from uqctmc.report.view import Scenario, View
 from uqctmc.report.wording import amount, count, listing, percent, years
@@ -36,6 +37,7 @@ def findings(view: View) -> Iterator[Finding]:
         yield _over_sites(view)
     if view.has("decision"):
         yield _cheapest(view)
+        yield from (Finding(*worth_it(view, option)) for option in priced_options(view))
     elif view.consequences:
         yield _expected(view)
     if view.targets:
@@ -125,7 +127,8 @@ def _targets(view: View) -> Finding:
         return f" {subject} has {_standing(view, scenario, not passes)}{sure * (passes and view.draws > 1)}."
 
     if len(order) == 1:
-        lead = f"The structure {'meets' if passing else 'misses'} {targets}."
+        subject = "portfolio" if view.has("assets") else "structure"
+        lead = f"The {subject} {'meets' if passing else 'misses'} {targets}."
         return Finding(lead, _limits(view) + standing(first), not passing)
     if not passing:
         lead = (
@@ -184,6 +187,10 @@ def _to_investigate(view: View) -> Finding:
         )
     everything = f"Knowing everything would save {amount(perfect, view.group('decision').attrs['unit'], 2)}"
     worth = [(names[k], values[k]) for k in np.argsort(-values)[:3] if values[k] > least]
+    if unknown := [f"“{names[k]}”" for k in np.flatnonzero(np.isnan(values))]:
+        everything += f". Inputs that differ between assets are not valued: {listing(unknown)}"
+    if not worth and unknown:
+        return Finding("No input that all assets share is worth investigating alone.", f"{everything}.")
     if not worth:
         return Finding("No one input is worth investigating alone.", f"{everything}.")
     unit, ((name, value), *others) = view.group("decision").attrs["unit"], worth

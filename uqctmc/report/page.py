@@ -15,7 +15,7 @@ from uqctmc.models.learning_diagnostics import DOUBTED
 from uqctmc.report import answer, options, owner, wording
 from uqctmc.report.plots.drawing import index_title, style
 from uqctmc.report.plots.svg import draw_figures
-from uqctmc.report.sections import SECTIONS
+from uqctmc.report.sections import SECTIONS, assets
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, View
 
 _MOST_TEXT = 60_000  # Characters in each of the warnings, the assumptions, the checksums and the study file.
@@ -83,6 +83,7 @@ def _render(view: View) -> str:
         title=printable(attrs["title"]),
         answer=answer,
         owner=owner,
+        portfolio=assets.scope(view) if view.has("assets") else "",
         options=options,
         validation=validation,
         sections=_sections(view),

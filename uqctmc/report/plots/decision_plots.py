@@ -43,7 +43,7 @@ def information(view: View, ax: Axes) -> list[Key]:
     perfect = float(options.decided(view, "value_of_perfect_information"))
     if not perfect > 0:
         raise NothingToDraw("One option is the cheapest in every draw, so information has no value.")
-    order = np.argsort(-values, kind="stable")[: MOST_FACTORS - 1]
+    order = np.argsort(-values, kind="stable")[: min(MOST_FACTORS - 1, np.isfinite(values).sum())]
     size, name = _in_unit("Most that is worth paying", perfect, view.group("decision").attrs["unit"])
     widths = np.append(values[order], perfect) / size
     widths[widths < _NOISE * widths[-1]] = 0

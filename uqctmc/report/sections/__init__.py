@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from uqctmc.report.blocks import Block, TextTable
 from uqctmc.report.sections import (
+    assets,
     catalogues,
     decision,
     exhibits,
@@ -32,6 +33,7 @@ class Section(NamedTuple):
 
 SECTIONS = [
     Section("summary", "Costs{at_site}", decision.page, decision.terminal),
+    Section("assets", "The assets", assets.page, assets.terminal),
     Section("required", "Design map", decision.design_map),
     Section("summary", "Sites", summary.sites),
     Section("summary", "Results{at_site}", summary.page, summary.terminal),

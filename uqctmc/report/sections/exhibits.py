@@ -13,6 +13,8 @@ def page(view: View) -> Iterator[Block]:
     from uqctmc.report.plots import input_plots
 
     group, central = view.group("exhibits"), ", at the median inputs" * (view.draws > 1)
+    if example := group.attrs.get("example"):
+        yield f"Each asset has a model of its own. This is that of the {example}."
     if "fragility" in group:
         bands = f" Bands come from {group.attrs['band_draws']} draws." * (view.draws > 1)
         fragilities = scenario_panels(input_plots.fragility, view, input_plots.fragility_scenarios(view))

@@ -13,7 +13,9 @@ def page(view: View) -> Iterator[Block]:
     yield FigureSpec(
         "Simulated against exact",
         "The solver is checked by simulating histories of damage and repair. Each mark is one draw at "
-        "one horizon, and they agree if its bar crosses zero.",
+        "one horizon, and they agree if its bar crosses zero."
+        + " Each draw is of one building, from a sample of the assets."
+        * view.has("assets"),
         index_panels(analysis_plots.validation, view),
     )
     yield FigureSpec(
