@@ -129,6 +129,11 @@ def test_bad_tables(tmp_path, monkeypatch, table, message):
         portfolio(tmp_path, table)
 
 
+def test_a_count_under_an_unknown_heading_is_not_passed_over(tmp_path):
+    study = portfolio(tmp_path, "id,taxonomy,Num. buildings,value\na,brick,7,1\n")
+    assert "If 'Num. buildings' counts them" in uqctmc.evaluate(study).attrs["warnings"]
+
+
 def test_a_class_may_come_from_another_column_and_one_site_may_serve_all(tmp_path):
     keys, hazard = write_classes(tmp_path), write_hazard(tmp_path, [[1, 2, 3]]) | {"site": 1}
     after = {"fragility": [keys["fragility"][0] | {"id_column": "rebuilt as"}]}

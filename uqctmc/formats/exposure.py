@@ -38,6 +38,9 @@ _ROLES = {
 }
 _DEGREES = re.compile(r"_(deg(rees)?|e|n|wgs_?84)$")
 _TOTAL = re.compile(r"(grand_|sub_?)?total[ei]?s?|sum")
+_COUNT = re.compile(
+    r"n|qty|quantity|units|(n|no|nr|num|number|total)?_?(of_)?(buildings|bldgs)|building_count"
+)
 _CODE = re.compile(r"0\d|\+|\d{16}")  # A postcode or the like, which a number would spoil.
 
 Texts = NDArray[np.object_]
@@ -98,14 +101,14 @@ class Exposure:
             return str(error)
 
     def has_numbers(self, column: str) -> bool:
-        return column in self.parsed or any(map(is_number, set(self.cells[column])))
+        return any(map(is_number, set(self.cells[column])))
 
     def typed(self) -> dict[str, NDArray[Any]]:
         """Each column as numbers, if that loses nothing, and else as text."""
         found: dict[str, NDArray[Any]] = dict(self.cells)
         for name, cells in self.cells.items():
             filled = (cell for cell in cells if not is_missing(cell))
-            if name in self.parsed or (
+            if name in ("lon", "lat", "number", *self.per_building) or (
                 name not in ("id", "taxonomy")
                 and is_number(next(filled, ""))
                 and not any(map(_CODE.match, set(cells)))
@@ -225,10 +228,22 @@ def as_exposure(columns: Sequence[tuple[str, list[str]]], lines: Sequence[int], 
     if "id" not in cells:
         cells = {"id": np.array([f"line {line}" for line in lines], dtype=object)} | cells
         understood["id"] = "the line, since there is no such column"
+    warnings = []
     if "number" not in cells:
         cells["number"] = np.full(len(lines), "1", dtype=object)
         understood["number"] = "1 building in each row, since there is no such column"
-    return Exposure(cells, np.array(lines), np.full(len(lines), path, dtype=object), understood=understood)
+        warnings = [
+            f"{path.name}: each row is taken as 1 building. If {heading!r} counts them, rename it `number`."
+            for heading in header
+            if _COUNT.fullmatch(key(heading))
+        ]
+    return Exposure(
+        cells,
+        np.array(lines),
+        np.full(len(lines), path, dtype=object),
+        understood=understood,
+        warnings=warnings,
+    )
 
 
 def check_count(assets: int) -> None:

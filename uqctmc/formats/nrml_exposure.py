@@ -65,7 +65,7 @@ def _fields(asset: Element) -> Iterator[tuple[str, str]]:
 def _from_csv(path: Path, renamed: dict[str, str]) -> Exposure:
     source = open_source(path)
     found = source.read([(Sheet, exposure.read)], path, renamed, expected="a table of assets.")
-    found.warnings, found.files = source.warnings, [path]
+    found.warnings, found.files = [*source.warnings, *found.warnings], [path]
     return found
 
 
