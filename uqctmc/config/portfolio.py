@@ -94,9 +94,9 @@ def _read_shaking(
 
 
 def _read_class(own: Class, shaking: Shaking | None, folder: Path) -> _Read:
-    def hazards(*arguments: Reading) -> list[HazardModel]:
+    def hazards(spec: object, inputs: object, reading: Reading) -> list[HazardModel]:
+        """In place of `read_hazards`: one site of those that are read already."""
         assert shaking is not None
-        reading = arguments[-1]
         reading.uses += shaking.reading.uses
         reading.unit_in_note = shaking.reading.unit_in_note
         return shaking.hazards[:1]
