@@ -101,7 +101,9 @@ def _explain(top: type[Spec], fault: ErrorDetails) -> str:
     elif kind in ("model_type", "dict_type"):
         wanted = "a table of keys" + (" (single brackets)" if isinstance(given, list) else "")
     elif kind == "list_type":
-        wanted = "a list" + (" (repeated tables take double brackets)" if isinstance(given, dict) else "")
+        wanted = "a list" + (
+            " (in square brackets; repeated tables take double brackets)" if isinstance(given, dict) else ""
+        )
     elif kind == "too_short":
         wanted = f"a list of {context['min_length']} or more"
     else:

@@ -101,6 +101,8 @@ def pairings(stated: Statements, request: Request, columns: list[Column]) -> lis
     """The curves that run down the columns."""
     columns = [_as_percentile(stated.table, c) if c.role == "level" else c for c in columns]
     ims, exceedances = _axes(stated, request, columns)
+    if len(ims) == 1 and ims[0].said.measures == ["SA"] and all(c.said.has("measure") for c in exceedances):
+        ims = [ims[0]._replace(said=ims[0].said.without("measure"))]  # One axis serves PGA and each period.
     if len(ims) == 1:  # As in "PGA, rate, P(PGA > x)", where it tells nothing apart.
         exceedances = [c._replace(said=c.said + ims[0].said.only("measure", "period")) for c in exceedances]
     scales = {column.said.only("quantity", "time", "percent") for column in exceedances}
