@@ -23,6 +23,7 @@ benchmarks: .venv/installed-benchmark
 
 results: .venv/installed
 	$(BIN)/python studies/paper/reproduce.py --keep results
+	$(BIN)/python studies/retrofit/figure.py results/decision.png
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
