@@ -168,6 +168,15 @@ def test_an_event_at_time_0_counts_and_failure_states_keep_their_own(study):
     assert found.collapse_rate == found.expected_annual == np.inf
 
 
+def test_a_scenario_may_have_a_hazard_curve_in_their_place(study, tmp_path):
+    both = {"forecast": {"catalogues": {"file": tmp_path / "events.csv", "count": 3}}}
+    both["long term"] = {"hazard": {"k0": 1e-4, "k1": 2}}
+    result = uqctmc.run(study.replace(catalogues=None, scenarios=both))
+    assert (result.beta.sel(scenario="forecast") == uqctmc.evaluate(study).beta).all()
+    assert result["catalogues"]["count"].values.tolist() == [3, 0]
+    assert "FAILED" not in result.attrs["warnings"]
+
+
 def test_the_paths_agree_and_catch_a_wrong_answer(study, monkeypatch):
     law = {"dispersion": 0.5, "delay_days": 10, "delay_dispersion": 0.8}
     study = study.replace(repair=repairs(**law), initial=[0.5, 0.3, 0.2, 0], validation={"paths": 100_000})

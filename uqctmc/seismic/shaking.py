@@ -28,7 +28,7 @@ from uqctmc.seismic.damage import DrawnFragility, Pair
 _REACH = 20  # Dispersions, to each side of a median: φ(20) is 1e-87.
 _SHARP = 1e-6  # Shaking with less dispersion has none.
 _NARROW = 0.05  # Events with less dispersion stay off the grid, which they would make too fine.
-_PER_DISPERSION, _DISPERSION_STEP = 8, 0.08  # The grid's nodes in the least dispersion; its step in the log.
+_PER_DISPERSION, _DISPERSION_STEP = 8, 0.04  # The grid's nodes in the least dispersion; its step in the log.
 _MARKS = np.arange(-12, 12.1, 1.5)[:, None]  # Ends of panels, in a fragility's dispersions from its median.
 _POINTS, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(5)) + np.array([[1], [0]]))[..., None] / 2
 _TABLE_MARKS = 64
