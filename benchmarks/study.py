@@ -32,6 +32,7 @@ def from_file(states: list[str], **fragility: object) -> uqctmc.Study:
 
 STUDIES = {  # With the ratio that each should reach.
     "three states": (three, 45),
+    "three states, keeping β and ρ": (three.replace(sampling={"keep": ["beta", "rho"]}), 80),
     "six Hazus states": (
         from_file(
             ["none", "slight", "moderate", "extensive", "complete", "collapse"],

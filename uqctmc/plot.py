@@ -169,7 +169,7 @@ def sobol(
     """First-order and total Sobol indices, with confidence limits; the surrogate's if there are no others."""
     view = View(result, scenario, site, horizon)
     return _plot(
-        _of(analysis_plots.sobol, metric, *view.consequences),
+        _of(analysis_plots.sobol, metric, *view.labels("consequence")),
         view,
         ax,
         height=analysis_plots.sobol_height(view),

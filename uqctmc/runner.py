@@ -72,7 +72,7 @@ def execute(
     with start_workers(jobs, scheduler, observer, threads) as workers:
         diagnostics = preflight(plan)
         if out is None:
-            memory = MemoryDraws(plan.cases, plan.design)
+            memory = MemoryDraws(plan)
             with located(plan.place):
                 check_memory(memory.nbytes, "Give `out`, a folder to stream it to, or lower [sampling] `n`.")
                 memory.solve(workers)
@@ -80,7 +80,7 @@ def execute(
         folder = Folder.of(plan, as_path(out))
         if "assets" in plan.analyses:
             folder.check_assets()
-        disk = DiskDraws(plan.cases, plan.design, folder.work)
+        disk = DiskDraws(plan, folder.work)
         with folder.claimed(disk.nbytes):
             with closing(ResultWriter(folder.work / RESULT, disk)) as writer:
                 with located(plan.place):

@@ -79,7 +79,7 @@ class Study:
     targets : dict, optional
         The least acceptable `beta` and `rho`, and the greatest `collapse_rate`.
     sampling : dict, optional
-        `n`, `seed` and `design`.
+        `n`, `seed` and `design`; and `keep`, the root variables to compute and store.
     validation, sensitivity, surrogate : dict, optional
         Each analysis runs when its table is present, even empty.
     decision : dict, optional

@@ -64,6 +64,7 @@ def check(plan: Plan, settings: Settings) -> None:
         raise InputError("it needs two or more options to choose from. Give each as [scenarios.NAME].")
     settings.base(plan.cases)
     factors.of_study(plan.cases)
+    plan.require(TOTAL)
 
 
 def analyse(context: Context, settings: Settings) -> xr.Dataset:

@@ -22,6 +22,9 @@ def analyse(context: Context, settings: object) -> xr.Dataset | None:
     cases, design = context.cases, context.plan.design
     if TOTAL not in cases.outputs:
         return None
+    if not context.plan.keeps(TOTAL):
+        context.note(f'The result has no `exceedance` group. For it, add "{TOTAL}" to [sampling] `keep`.')
+        return None
     draws = min(design.n, _MOST_COSTLY_DRAWS if cases.costly else _MOST_DRAWS)
     paths = -(-int(np.clip(_ALL_LIVES / len(cases.models), _FEWEST_LIVES, _MOST_LIVES)) // draws)
     found = list(context.map(partial(_totals, design, draws, paths), cases.models, "Simulating lives"))

@@ -127,13 +127,8 @@ def _tasks(context: Context, settings: Settings, case: int) -> list[_Task]:
     roles = _choose(context, case, min(realizations, context.plan.design.n))
     indices = np.array(list(roles))
     names, metrics = _compared(context.cases), Metrics.of(model)
-    exact = np.empty((len(indices), len(names), len(model.horizons)))
-    for row, (output, at) in enumerate(map(metrics.locate, names)):
-        start = 0
-        for piece in (whole[at] for whole in context.draws.pieces(case, output)):
-            inside = (indices >= start) & (indices < start + piece.shape[1])
-            exact[inside, row] = piece[:, indices[inside] - start].T
-            start += piece.shape[1]
+    solved = context.draws.at(case, indices, {metrics.locate(name)[0] for name in names})
+    exact = np.array([solved[output][at] for output, at in map(metrics.locate, names)]).transpose(2, 0, 1)
     draws, points = realizations * len(context.cases.models), context.draws.design.points
     tasks = []
     for k, ((index, role), found) in zip(range(realizations), cycle(zip(roles.items(), exact, strict=True))):
@@ -148,9 +143,11 @@ def _tasks(context: Context, settings: Settings, case: int) -> list[_Task]:
 def _choose(context: Context, case: int, realizations: int) -> dict[int, str]:
     """The positions of the draws to simulate, and why. They are judged at the longest horizon."""
     longest = context.cases.horizons.argmax()
-    headlines = [name for name, output in context.cases.outputs.items() if output.headline]
-    first = next(context.draws.pieces(case, headlines[0]))[longest]
-    roles = {int(np.argsort(first, kind="stable")[len(first) // 2]): "typical"}
+    headlines = [name for name, output in context.draws.layout.variables.items() if output.headline]
+    roles = {}
+    if headlines:
+        first = next(context.draws.pieces(case, headlines[0]))[longest]
+        roles[int(np.argsort(first, kind="stable")[len(first) // 2])] = "typical"
     for end, sign in ("lowest", 1), ("highest", -1):
         for name in headlines:
             best, start = (np.inf, 0), 0

@@ -34,6 +34,7 @@ def describe_study(
         "draws": f"{sampling.n:,}, {sampling.design} design, seed {sampling.seed}"
         if first.space.columns
         else "1, since no input is uncertain",
+        "keep": ", ".join(sampling.keep or ()),
         "targets": ", ".join(
             f"{name} {'≥' if cases.outputs[name].better == 'higher' else '≤'} {target:g}"
             for name, target in spec.targets.model_dump(exclude_none=True).items()

@@ -263,6 +263,7 @@ class Sampling(Table):
     n: Count = 4096
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
     design: Literal["sobol", "lhs", "random"] = "sobol"
+    keep: Annotated[list[str], Field(min_length=1)] | None = None
 
 
 class Timeline(Table):

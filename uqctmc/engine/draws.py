@@ -2,18 +2,19 @@
 
 import mmap
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import xxhash
+from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
 from uqctmc.engine.layout import Layout
+from uqctmc.engine.plan import Plan
 from uqctmc.engine.workers import Workers
 from uqctmc.models.base import Model
-from uqctmc.models.cases import Cases
 from uqctmc.uq.designs import Design
 
 _LABEL = "Sampling"
@@ -25,14 +26,14 @@ class Chunk(NamedTuple):
     stop: int
 
 
-Task = tuple[Model, Design, Chunk]
+Task = tuple[Model, Design, Chunk, Layout]
 
 
 class Draws:
     """The tables (row, draw) of every case. Subclasses say where they are kept."""
 
-    def __init__(self, cases: Cases, design: Design) -> None:
-        self.cases, self.design, self.layout = cases, design, Layout(*cases.first_site)
+    def __init__(self, plan: Plan) -> None:
+        self.cases, self.design, self.layout = plan.cases, plan.design, plan.layout
 
     @property
     def nbytes(self) -> int:
@@ -54,6 +55,19 @@ class Draws:
             for start in range(0, piece.shape[1], size):
                 yield piece.reshape(*shape, piece.shape[1])[..., start : start + size]
 
+    def at(self, case: int, indices: NDArray[np.intp], names: Collection[str]) -> dict[str, Array]:
+        """Outputs in a few draws. Those that were not kept are solved again, which gives the same bits."""
+        model, found = self.cases.models[case], {}
+        if lacking := [name for name in names if name not in self.layout.variables]:
+            points = np.hstack([self.design.points(index, index + 1) for index in indices.tolist()])
+            found = dict(model.evaluate(model.space.values(points), lacking))
+        for name in self.layout.variables.keys() & names:
+            found[name] = np.empty((*self.layout.shapes[name], len(indices)))
+            for (_, start, stop), piece in zip(self.chunks(case), self.pieces(case, name), strict=True):
+                inside = (start <= indices) & (indices < stop)
+                found[name][..., inside] = piece[..., indices[inside] - start]
+        return found
+
     def _place(self, chunk: Chunk) -> Array | None:
         """Where a chunk can be solved in place, if anywhere."""
         return None
@@ -62,7 +76,7 @@ class Draws:
         def here(task: Task) -> None:
             keep(task[2], solve_chunk(task, self._place(task[2])))
 
-        tasks = [(self.cases.models[chunk.case], self.design, chunk) for chunk in chunks]
+        tasks = [(self.cases.models[chunk.case], self.design, chunk, self.layout) for chunk in chunks]
         if workers.client is None:
             list(workers.map(here, tasks, _LABEL))
         else:
@@ -71,8 +85,7 @@ class Draws:
 
 
 def solve_chunk(task: Task, table: Array | None = None) -> Array:
-    model, design, chunk = task
-    layout = Layout(model)
+    model, design, chunk, layout = task
     if table is None:
         table = np.empty((layout.height, chunk.stop - chunk.start))
     layout.fill(table, model, model.space.values(design.points(chunk.start, chunk.stop)))
@@ -94,8 +107,8 @@ class MemoryDraws(Draws):
 class DiskDraws(Draws):
     """Each chunk is a file of raw doubles and a checksum, which gets its name only once it is whole."""
 
-    def __init__(self, cases: Cases, design: Design, folder: Path) -> None:
-        super().__init__(cases, design)
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        super().__init__(plan)
         self.folder = folder
 
     def solve(self, workers: Workers, write: Callable[[Chunk, Array], None]) -> None:

@@ -1,6 +1,7 @@
 """Every per-draw variable of a study as rows of one table, whose columns are the draws."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,12 @@ INPUTS = Output(("input",), "value of each input", "as in the study", summarised
 
 
 class Layout:
-    """Of models that share their outputs. The rows that are summarised come first."""
+    """Of models that share their outputs. The rows that are summarised come first.
 
-    def __init__(self, *models: Model) -> None:
+    With `keep`, it holds only those variables. Its coordinates and its chunks are the same without.
+    """
+
+    def __init__(self, *models: Model, keep: Collection[str] | None = None) -> None:
         model = models[0]
         self.coords: dict[str, Any] = model.coords | {
             "input": ("input", np.array(model.space.stored, dtype=str), label("input"))
@@ -24,15 +28,16 @@ class Layout:
         if labels := model.space.labels:
             texts = [labels.get(name, name) for name in model.space.stored]
             self.coords["input_label"] = ("input", np.array(texts), label("name of the input in reports"))
-        self.summarised = {name: output for name, output in model.outputs.items() if output.summarised}
-        self.variables = {**self.summarised, "inputs": INPUTS, **model.outputs}
-        self.shapes = {
-            name: tuple(len(self.coords[d][1]) for d in v.dims) for name, v in self.variables.items()
-        }
-        ends = np.cumsum([0, *map(math.prod, self.shapes.values())]).tolist()
+        every = {name: output for name, output in model.outputs.items() if output.summarised}
+        every |= {"inputs": INPUTS, **model.outputs}
+        self.shapes = {name: tuple(len(self.coords[d][1]) for d in v.dims) for name, v in every.items()}
+        self.variables = {name: v for name, v in every.items() if keep is None or name in keep}
+        self.summarised = {name: output for name, output in self.variables.items() if output.summarised}
+        self.whole = len(self.variables) == len(every)
+        ends = np.cumsum([0, *(math.prod(self.shapes[name]) for name in self.variables)]).tolist()
         self.rows = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(self.variables)}
         self.height, self.summarised_rows = ends[-1], ends[len(self.summarised)]
-        fits = 2 ** max(5, int(math.log2(2**21 / self.height)))  # Up to 16 MB.
+        fits = 2 ** max(5, int(math.log2(2**21 / sum(map(math.prod, self.shapes.values())))))  # Up to 16 MB.
         self.chunk = min(fits, *(model.batch for model in models))
 
     def view(self, table: Array, name: str) -> Array:
@@ -41,8 +46,10 @@ class Layout:
 
     def fill(self, table: Array, model: Model, values: Values) -> None:
         """Solve the model at `values`, into `table`."""
-        found = model.evaluate(values, model.outputs)
-        for name in model.outputs:
+        names = [name for name in model.outputs if name in self.variables]
+        found = model.evaluate(values, names)
+        for name in names:
             self.view(table, name)[...] = found[name]
-        for row, name in zip(table[self.rows["inputs"]], model.space.stored, strict=True):
-            row[...] = values[name]
+        if "inputs" in self.variables:
+            for row, name in zip(table[self.rows["inputs"]], model.space.stored, strict=True):
+                row[...] = values[name]

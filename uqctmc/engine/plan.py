@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from uqctmc.config.schema import Sampling, Table
+from uqctmc.engine.layout import Layout
+from uqctmc.errors import InputError, located, suggest
 from uqctmc.models.base import Diagnostic
 from uqctmc.models.cases import Cases
 from uqctmc.models.learning import Learning
@@ -24,6 +26,28 @@ class Plan:
     description: Mapping[str, dict[str, str]] = field(default_factory=dict)  # Rows of text, by heading.
     diagnostics: Sequence[Diagnostic] = ()  # From reading its tables and files.
     learning: Learning | None = None  # What gave the models their posterior, if the study has observations.
+
+    def __post_init__(self) -> None:
+        known = Layout(self.cases.models[0]).variables
+        for name in self.sampling.keep or ():
+            if name not in known:
+                hint = suggest(name, known, len(known))
+                raise InputError(f"{self.place}: [sampling] `keep`: unknown variable {name!r}. {hint}")
+        with located(f"{self.place}: [targets]"):
+            self.require(*self.targets)
+
+    def keeps(self, name: str) -> bool:
+        return self.sampling.keep is None or name in self.sampling.keep
+
+    def require(self, *names: str) -> None:
+        """Refuse to go on without the draws of these variables."""
+        if lacking := [f'"{name}"' for name in names if not self.keeps(name)]:
+            raise InputError(f"it needs more than is kept. Add {' and '.join(lacking)} to [sampling] `keep`.")
+
+    @property
+    def layout(self) -> Layout:
+        """Of the study's own draws."""
+        return Layout(*self.cases.first_site, keep=self.sampling.keep)
 
     @property
     def design(self) -> Design:

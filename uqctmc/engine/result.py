@@ -64,7 +64,7 @@ def load_result(path: str | os.PathLike[str]) -> xr.DataTree:
             f"it is in format {found}, from a newer uqctmc. This version ({__version__}) reads formats up to "
             f"{FORMAT_VERSION}: upgrade uqctmc."
         )
-    elif not isinstance(found, int | np.integer) or "summary" not in tree.children or "inputs" not in tree:
+    elif not isinstance(found, int | np.integer) or "summary" not in tree.children or not tree.data_vars:
         fault = "it is not a uqctmc result. Give the result.nc that `uqctmc run` wrote."
     else:
         return tree

@@ -1,7 +1,7 @@
 """What the engine and the analyses know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +15,12 @@ from uqctmc.uq.designs import Design
 from uqctmc.uq.space import InputSpace
 
 TRIALS = 32  # How many draws a model is tried on, for its diagnostics.
+_FOLLOWERS = {  # They are NaN where the first is.
+    "occupation_fraction": ("beta", "rho", "damaged_fraction", "failure_probability", "state_probability"),
+    "failure_probability": ("beta", "state_probability", "collapse_rate"),
+    "w0": ("qsd", "damaged_fraction_spectral"),
+    "expected_total": ("expected_annual",),
+}
 
 
 class Diagnostic(NamedTuple):
@@ -35,6 +41,19 @@ def as_attrs(diagnostics: Collection[Diagnostic]) -> dict[str, str]:
         )
         for name, expected in (("warnings", False), ("notes", True))
     }
+
+
+def not_finite(reasons: Mapping[str, str], outputs: Mapping[str, Array]) -> Iterator[tuple[str, str]]:
+    """The outputs that are NaN or infinite somewhere, each with its reason.
+
+    Where a reason's own output was not kept, the first of its followers that is NaN stands for it.
+    """
+    for name, why in reasons.items():
+        if name not in outputs:
+            lost = [k for k in _FOLLOWERS.get(name, ()) if k in outputs and np.isnan(outputs[k]).any()]
+            yield from ((follower, why) for follower in lost[:1])
+        elif not np.isfinite(outputs[name]).all():
+            yield name, why
 
 
 class CurveChoice(NamedTuple):
@@ -109,7 +128,7 @@ class Model(ABC):
         return ()
 
     def explain(self, values: Values, outputs: Mapping[str, Array]) -> Iterable[Diagnostic]:
-        """After a run: what to know about outputs that include these, from inputs like `values`."""
+        """After a run: what to know about the outputs that were kept, from inputs like `values`."""
         return ()
 
     def complement(self, name: str, outputs: Mapping[str, Array]) -> Array:

@@ -16,7 +16,7 @@ from uqctmc.arrays import Array
 from uqctmc.kernels.jit import kernel
 from uqctmc.kernels.special import normal_quantile
 from uqctmc.models.assets import SOLVED, Assets, Indices
-from uqctmc.models.base import CurveChoice, Diagnostic, Member, Model
+from uqctmc.models.base import CurveChoice, Diagnostic, Member, Model, not_finite
 from uqctmc.models.consequences import OUTPUTS, TOTAL
 from uqctmc.models.structure import Structure
 from uqctmc.models.values import Values, draw_count
@@ -167,12 +167,9 @@ class Portfolio(Model):
             "consequences are sums. It is no one chain, so its rate, spectral values and mean time are NaN.",
             expected=True,
         )
-        for name, why in _REASONS.items():
-            if name in outputs and not np.isfinite(outputs[name]).all():
-                expected = (
-                    name in self.constant_outputs or np.isfinite(outputs[name][self.horizons > 0]).all()
-                )
-                yield Diagnostic(f"{why}.", output=name, expected=bool(expected))
+        for name, why in not_finite(_REASONS, outputs):
+            expected = name in self.constant_outputs or np.isfinite(outputs[name][self.horizons > 0]).all()
+            yield Diagnostic(f"{why}.", output=name, expected=bool(expected))
         if not all(group.kind.structure.constant_rates for group in self.groups):
             for _, model, own in self._tried(values, min(len(self._standing), 8)):
                 yield from model.cautions(own, model.evaluate(own, SOLVED))

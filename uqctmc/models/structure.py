@@ -24,7 +24,7 @@ from uqctmc.chain.process import Process, TimedRepair
 from uqctmc.chain.solver import REASONS
 from uqctmc.errors import InputError
 from uqctmc.models import diagnostics, hazard_diagnostics
-from uqctmc.models.base import CurveChoice, Diagnostic, Model
+from uqctmc.models.base import CurveChoice, Diagnostic, Model, not_finite
 from uqctmc.models.consequences import OUTPUTS, TOTAL, UNSETTLED, Consequences, consequence_outputs
 from uqctmc.models.function import RateFunction
 from uqctmc.models.hazard import HazardModel, Measure
@@ -138,18 +138,15 @@ class Structure(Model):
         yield from self._not_finite(reasons, outputs)
 
     def _not_finite(self, reasons: Mapping[str, str], outputs: Mapping[str, Array]) -> Iterator[Diagnostic]:
-        for name, why in reasons.items():
-            if not np.isfinite(outputs[name]).all():
-                later = outputs[name][self.horizons > 0] if "horizon" in self.outputs[name].dims else np.nan
-                expected = name in (*SPECTRAL, *self.constant_outputs) or np.isfinite(later).all()
-                yield Diagnostic(f"{why}.", output=name, expected=bool(expected))
+        for name, why in not_finite(reasons, outputs):
+            later = outputs[name][self.horizons > 0] if "horizon" in self.outputs[name].dims else np.nan
+            expected = name in (*SPECTRAL, *self.constant_outputs) or np.isfinite(later).all()
+            yield Diagnostic(f"{why}.", output=name, expected=bool(expected))
 
     def cautions(self, values: Values, outputs: Mapping[str, Array]) -> Iterator[Diagnostic]:
         """Where the stated accuracy may not hold."""
-        process = self.process(values)
-        return map(
-            Diagnostic, cautions(process, self.initial, outputs["beta"], outputs["rho"], self.horizons)
-        )
+        beta, rho = (outputs.get(name, np.empty(0)) for name in ("beta", "rho"))
+        return map(Diagnostic, cautions(self.process(values), self.initial, beta, rho, self.horizons))
 
     @property
     def constant_outputs(self) -> Collection[str]:

@@ -24,19 +24,25 @@ def value_text(view: View, metric: str, value: float) -> str:
 
 def sentences(view: View, scenario: Scenario) -> Iterator[str]:
     """What a scenario's card says."""
-    collapse, damaged = view.mean_share("beta", scenario), view.mean_share("rho", scenario)
-    time = f"{number(365 * damaged)} days" if 365 * damaged > 1 else f"{number(365 * 24 * damaged)} hours"
-    share = percent(damaged) + (f", or {time} a year" if 1e-5 < damaged < 0.9 and view.years >= 1 else "")
-    # The mean of R₀ is not that of the survivors, among which the strong draws would count for more.
-    mean = f"averages {share}, with each draw counted equally" if view.draws > 1 else f"is {share}"
-    yield (
-        f"The chance of collapse within {years(view.years)} is {odds(collapse)}. "
-        f"The expected share of time spent damaged, given no collapse, {mean}."
-    )
+    words = {"beta": _collapse, "rho": _damaged}
+    if shares := [words[metric](view, view.mean_share(metric, scenario)) for metric in view.indices]:
+        yield " ".join(shares)
     if view.targets:
         yield from _targets(view, scenario)
     if view.has(view.sobol_group):
         yield " ".join(_drivers(view, scenario, metric) for metric in INDICES)
+
+
+def _collapse(view: View, chance: float) -> str:
+    return f"The chance of collapse within {years(view.years)} is {odds(chance)}."
+
+
+def _damaged(view: View, damaged: float) -> str:
+    time = f"{number(365 * damaged)} days" if 365 * damaged > 1 else f"{number(365 * 24 * damaged)} hours"
+    share = percent(damaged) + (f", or {time} a year" if 1e-5 < damaged < 0.9 and view.years >= 1 else "")
+    # The mean of R₀ is not that of the survivors, among which the strong draws would count for more.
+    mean = f"averages {share}, with each draw counted equally" if view.draws > 1 else f"is {share}"
+    return f"The expected share of time spent damaged, given no collapse, {mean}."
 
 
 def _name(metric: str) -> str:
@@ -100,6 +106,8 @@ def over_sites(view: View, scenario: Scenario) -> Iterator[str]:
 
 def survivor_bias(view: View) -> str:
     """A caution about the lowest β that has a high ρ beside it, if there is one."""
+    if view.indices != INDICES:
+        return ""
     beta, rho = view.all_sites("beta"), view.all_sites("rho")
     low = beta < np.clip(view.targets.get("beta", _LOW_BETA), _LOW_BETA - 0.5, _LOW_BETA)
     high = np.isfinite(rho) & (rho > 0) & ((rho >= beta + 0.5) | (rho >= view.targets.get("rho", math.inf)))

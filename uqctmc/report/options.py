@@ -168,7 +168,7 @@ def _consequence_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow
     for name, unit in view.consequences.items():
         if name != minimised:
             yield _amounts(f"Expected {name}", [mean(view, TOTAL, name, s) for s in options], unit)
-        if minimised is None:
+        if minimised is None and view.kept(ANNUAL):
             yield _amounts("… as a yearly amount", [mean(view, ANNUAL, name, s) for s in options], unit)
         if view.has("exceedance") and minimised in (None, name):
             at = {"consequence": name, "probability": str(RARE)}
@@ -188,7 +188,7 @@ def _target_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow]:
             if solved and not required_alike(view, metric):
                 cells = [Cell(required(view, metric, option) or "none found") for option in options]
                 yield OptionRow(f"… to meet it, {solved} must be", cells)
-        elif metric == "beta":
+        elif metric == "beta" and view.kept(metric):
             yield OptionRow(measure.capitalize(), [Cell(risk(view, metric, option)) for option in options])
     if view.targets and view.draws > 1:
         heading = f"Chance of meeting the target{'s' * (len(view.targets) > 1)}"

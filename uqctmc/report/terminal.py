@@ -22,7 +22,7 @@ from uqctmc.models.base import Diagnostic, as_attrs
 from uqctmc.report.blocks import TextTable
 from uqctmc.report.encoding import encodable
 from uqctmc.report.sections import SECTIONS
-from uqctmc.report.view import View
+from uqctmc.report.view import NotKept, View
 
 
 class Terminal(Observer):
@@ -78,6 +78,8 @@ class Terminal(Observer):
             from uqctmc.report.page import write_report
 
             write_report(result, folder / REPORT)
+        except NotKept as lack:
+            self.warn([f"There is no report. {lack}"])
         except Exception as error:
             self.warn([f"The report FAILED ({type(error).__name__}: {error}). {RESULT} is saved and whole."])
 
@@ -93,15 +95,18 @@ class Terminal(Observer):
     def show_result(self, result: xr.DataTree, folder: Path) -> None:
         self.stack.close()
         self.out.print(printable(result.attrs["title"]), style="bold")
-        view = View(result)
-        for section in SECTIONS:
-            for block in section.terminal(view) if view.has(section.group) else ():
-                self._block(block)
+        try:
+            view = View(result)
+            for section in SECTIONS:
+                for block in section.terminal(view) if view.has(section.group) else ():
+                    self._block(block)
+        except NotKept as lack:
+            self._block(str(lack))
         self.out.print()
         self.warn(result.attrs["warnings"].splitlines())
         written = ", ".join(
             name
-            for name in (RESULT, SUMMARY, *[ASSETS] * view.has("assets"), REPORT)
+            for name in (RESULT, SUMMARY, *[ASSETS] * ("assets" in result.children), REPORT)
             if (folder / name).exists()
         )
         self.out.print(printable(f"Wrote {written} in {folder}"), soft_wrap=True)

@@ -4,12 +4,13 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 from xarray import DataTree
 
 from uqctmc.arrays import Array
 from uqctmc.chain.metrics import METRICS
 from uqctmc.errors import InputError, suggest
+from uqctmc.models.consequences import TOTAL
 
 INDICES = {name: output for name, output in METRICS.items() if output.headline and output.index_of}
 COLLAPSE_RATE = "collapse_rate"  # Older results lack it.
@@ -24,6 +25,15 @@ _TABLES = {
 }
 
 
+class NotKept(InputError):
+    """The study's `keep` left out a variable that is needed."""
+
+    def __init__(self, name: str, purpose: str = "This") -> None:
+        super().__init__(
+            f'{purpose} needs {name}, which the result lacks. Add "{name}" to [sampling] `keep`.'
+        )
+
+
 class Scenario(NamedTuple):
     """A study that has no scenarios has one of these, with no name."""
 
@@ -35,7 +45,7 @@ class View:
     """By default: the first scenarios, the site with the lowest predictive β, and the longest horizon."""
 
     def __init__(self, result: DataTree, scenario: Any = None, site: Any = None, horizon: Any = None) -> None:
-        if not (isinstance(result, DataTree) and "summary" in result.children and "beta" in result):
+        if not (isinstance(result, DataTree) and "summary" in result.children and result.data_vars):
             raise InputError(
                 f"this {type(result).__name__} is not a result. Give what `uqctmc.run` or "
                 "`uqctmc.load_result` returns."
@@ -50,6 +60,7 @@ class View:
         self.all_scenarios = [Scenario(name, k) for k, name in enumerate(self.labels("scenario") or [""])]
         self.scenarios = self._scenarios(scenario)
         self.site = 0  # Until the summary has been read.
+        self.indices = {name: output for name, output in INDICES.items() if self.kept(name)}
         self.site = self._site(site)
         chances = result["summary"].variables.get("target_probability")
         given = {} if chances is None else chances.attrs
@@ -64,10 +75,15 @@ class View:
             name: output.symbol for name, output in INDICES.items()
         }  # Of what inputs are ranked for.
         self.symbols |= {name: name for name in list(self.consequences)[:_MOST_RANKED]}
+        if not self.kept(TOTAL):
+            self.consequences = {}
         self.sobol_group = "surrogate" if self.has("surrogate") and not self.has("sobol") else "sobol"
 
     def has(self, group: str) -> bool:
         return group in self.result.children
+
+    def kept(self, name: str) -> bool:
+        return name in self.result["summary"].variables
 
     def group(self, name: str) -> DataTree:
         if name and not self.has(name):
@@ -90,6 +106,8 @@ class View:
         `at` holds labels or positions, and None keeps a dimension whole, as it does for `scenario`.
         """
         group, _, name = path.rpartition("/")
+        if group in ("", "summary") and name not in self.group(group).variables:
+            raise NotKept(name.removesuffix("_predictive"))
         variable = self.group(group).variables[name]
         at = {"scenario": scenario and scenario.position, "site": self.site, "horizon": self.horizon} | at
         where = {
@@ -115,8 +133,15 @@ class View:
 
     def mean_share(self, metric: str, scenario: Scenario, **at: Any) -> float:
         """The mean of an index's F or R₀. One that has been rounded up to 1 is put back just below it."""
-        mean = float(self.read(f"summary/{INDICES[metric].index_of}", scenario, statistic="mean", **at))
-        return min(mean, 1 - 1e-16) if self.predictive(metric, scenario, **at) > -np.inf else mean
+        share, index = str(INDICES[metric].index_of), self.predictive(metric, scenario, **at)
+        mean = float(self.predictive(share, scenario, **at) if self.kept(share) else ndtr(-index))
+        return min(mean, 1 - 1e-16) if index > -np.inf else mean
+
+    def shares(self, metric: str, scenario: Scenario, sample: slice) -> Array:
+        """Some draws of an index's F or R₀."""
+        if self.kept(share := str(INDICES[metric].index_of)):
+            return self.read(share, scenario, sample=sample)
+        return ndtr(-self.read(metric, scenario, sample=sample))
 
     def chance(self, target: str, scenario: Scenario, **at: Any) -> float:
         """The share of the draws that meet a target."""
@@ -165,6 +190,10 @@ class View:
         return int((self.horizons == years).argmax())
 
     def _site(self, site: str | int | None) -> int:
+        if site is None and not self.kept("beta"):
+            if self.sites:
+                raise NotKept("beta", "Choosing a site to show")
+            return 0
         if site is None:
             return int(self.read_each("summary/beta_predictive", site=None).min(axis=0).argmin())
         if isinstance(site, Integral) and 0 <= site < len(self.sites):

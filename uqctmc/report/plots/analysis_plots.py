@@ -153,7 +153,14 @@ def sample_paths(view: View, ax: Axes) -> list[Key]:
 
 def sampling_error(view: View, scenario: Scenario, metric: str) -> float:
     """The 95% error that the predictive index would have from independent draws, to first order."""
-    error = view.read(f"summary/{INDICES[metric].index_of}", scenario, statistic="mean_standard_error")
+    if view.kept(share := str(INDICES[metric].index_of)):
+        error = view.read(f"summary/{share}", scenario, statistic="mean_standard_error")
+    else:
+        mean, squares, count = view.mean_share(metric, scenario), 0.0, 0
+        for start in range(0, view.draws, CONVERGENCE_DRAWS):
+            shares = view.shares(metric, scenario, slice(start, start + CONVERGENCE_DRAWS))
+            squares, count = squares + np.nansum((shares - mean) ** 2), count + int((~np.isnan(shares)).sum())
+        error = np.sqrt(squares / max(count * (count - 1), 1))
     final = view.predictive(metric, scenario)
     with np.errstate(all="ignore"):
         return float(1.96 * error * np.sqrt(2 * np.pi) * np.exp(final * final / 2))
@@ -163,13 +170,13 @@ def convergence(view: View, ax: Axes, metric: str) -> list[Key]:
     if view.draws < 4:
         raise NothingToDraw("There are too few draws to show convergence.")
     read, opacity = min(view.draws, CONVERGENCE_DRAWS), drawing.SHADE / len(view.scenarios) ** 0.5
-    symbol, share = INDICES[metric].symbol, str(INDICES[metric].index_of)
+    symbol = INDICES[metric].symbol
     counts = np.unique(np.geomspace(min(16, read // 2), read, 60).round().astype(int))
     for scenario in view.scenarios:
         final = view.predictive(metric, scenario)
         if not (np.isfinite(final) and final > -7):  # Below that, a mean this near to 1 has lost its digits.
             continue
-        running = np.cumsum(view.read(share, scenario, sample=slice(read)))[counts - 1] / counts
+        running = np.cumsum(view.shares(metric, scenario, slice(read)))[counts - 1] / counts
         draws, (colour, line, _) = np.append(counts, view.draws), style(view, scenario)
         band = finite(sampling_error(view, scenario, metric) * np.sqrt(view.draws / draws))
         ax.fill_between(draws, -band, band, color=colour, alpha=opacity, lw=0)

@@ -43,7 +43,9 @@ def state_probability(view: View, ax: Axes, scenario: Scenario) -> list[Key]:
         spread = np.array([ends[0], drawing.positive(median), ends[1]])
         _series(ax, time, spread, Style(colour, "-", "o"), (k + 1) / (len(colours) + 1))
     keys = [Key(*pair, "-") for pair in zip(drawing.state_names(view), colours, strict=True)]
-    if len(view.failures) > 1:  # The medians of the states do not add up to that of their sum.
+    if len(view.failures) > 1 and view.kept(
+        "failure_probability"
+    ):  # The medians of the states do not add up to that of their sum.
         median = view.percentiles("failure_probability", scenario, horizon=None)[1, order]
         look = Style("#009e73", "--", "s")
         _series(ax, time, np.array([drawing.positive(median)] * 3), look, 0.96)

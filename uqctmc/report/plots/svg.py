@@ -18,6 +18,7 @@ from matplotlib.transforms import Bbox
 
 from uqctmc.report.blocks import Block, FigureSpec
 from uqctmc.report.plots.drawing import Key, NothingToDraw
+from uqctmc.report.view import NotKept
 
 _WIDTH = 4.4  # Inches.
 _STYLE = {
@@ -50,7 +51,7 @@ def _draw(spec: FigureSpec) -> SvgFigure:
         canvas, ax, image = FigureCanvasSVG(figure), figure.add_axes((0.15, 0.16, 0.82, 0.74)), io.BytesIO()
         try:
             keys += panel(ax)
-        except NothingToDraw as reason:
+        except (NothingToDraw, NotKept) as reason:
             notes.append(str(reason))
             continue
         room = figure.bbox.padded(-6).get_points() + ax.bbox.get_points() - np.array(ax.get_tightbbox())

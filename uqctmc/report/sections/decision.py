@@ -8,7 +8,7 @@ import numpy as np
 from uqctmc.models.consequences import ANNUAL, TOTAL
 from uqctmc.report import options, owner
 from uqctmc.report.blocks import Block, FigureSpec, TextTable
-from uqctmc.report.view import Scenario, View
+from uqctmc.report.view import NotKept, Scenario, View
 from uqctmc.report.wording import amount, years
 
 _MOST_CONSEQUENCES, _MOST_SITES = 8, 12
@@ -17,6 +17,8 @@ _MOST_CONSEQUENCES, _MOST_SITES = 8, 12
 def page(view: View) -> Iterator[Block]:
     from uqctmc.report.plots import decision_plots as plots
 
+    if view.labels("consequence") and not view.consequences:
+        yield str(NotKept(TOTAL, "Showing the consequences"))
     if view.has("decision"):
         factors = len(view.labels("factor", "decision"))
         yield FigureSpec(
@@ -40,7 +42,12 @@ def page(view: View) -> Iterator[Block]:
         spread = ["Median", "5th to 95th"] * (view.draws > 1)
         yield TextTable(
             f"Expected totals over {years(view.years)}" + ", and their spread over the draws" * bool(spread),
-            ["Consequence", "Mean" if spread else "Total", *spread, "As a yearly amount"],
+            [
+                "Consequence",
+                "Mean" if spread else "Total",
+                *spread,
+                *["As a yearly amount"] * view.kept(ANNUAL),
+            ],
             {scenario.name: [_row(view, name, scenario) for name in names] for scenario in view.scenarios},
         )
 
@@ -48,10 +55,10 @@ def page(view: View) -> Iterator[Block]:
 def _row(view: View, name: str, scenario: Scenario) -> list[str]:
     unit = view.consequences[name]
     low, median, high = (amount(x, unit) for x in view.percentiles(TOTAL, scenario, consequence=name))
-    total, annual = (
-        amount(options.mean(view, variable, name, scenario), unit) for variable in (TOTAL, ANNUAL)
+    total, *annual = (
+        amount(options.mean(view, k, name, scenario), unit) for k in (TOTAL, ANNUAL) if view.kept(k)
     )
-    return [name, total, *[median, f"{low} to {high}"] * (view.draws > 1), annual]
+    return [name, total, *[median, f"{low} to {high}"] * (view.draws > 1), *annual]
 
 
 def design_map(view: View) -> Iterator[Block]:

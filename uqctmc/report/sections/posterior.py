@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from uqctmc.report.blocks import Block, FigureSpec, TextTable, case_table
-from uqctmc.report.view import INDICES, Scenario, View
+from uqctmc.report.view import Scenario, View
 from uqctmc.report.wording import count, index, number, years
 
 _MOST_PANELS, _MOST_INPUTS = 6, 40
@@ -16,7 +16,8 @@ def page(view: View) -> Iterator[Block]:
     group = view.group("posterior")
     yield _outline(view)
     rows = {scenario.name: list(_moves(view, scenario, view.site)) for scenario in view.scenarios}
-    yield TextTable(_moves_caption(view), ["Index", "Before", "After", "Change"], rows)
+    if view.indices:
+        yield TextTable(_moves_caption(view), ["Index", "Before", "After", "Change"], rows)
     starts = list(dict.fromkeys(group.variables["curve_from"].values.tolist()))
     yield FigureSpec(
         "The fitted curves and the data",
@@ -39,7 +40,8 @@ def page(view: View) -> Iterator[Block]:
 
 def terminal(view: View) -> Iterator[TextTable | str]:
     yield _inputs(view)
-    yield case_table(view, _moves_caption(view), ["index", "before", "after", "change"], _moves)
+    if view.indices:
+        yield case_table(view, _moves_caption(view), ["index", "before", "after", "change"], _moves)
     yield _outline(view)
 
 
@@ -62,7 +64,7 @@ def _moves_caption(view: View) -> str:
 
 
 def _moves(view: View, scenario: Scenario, site: int) -> Iterator[list[str]]:
-    for metric, output in INDICES.items():
+    for metric, output in view.indices.items():
         before = float(view.read(f"posterior/prior_{metric}_predictive", scenario, site=site))
         after, target = float(view.predictive(metric, scenario, site=site)), view.targets.get(metric)
         change = 0 if before == after else round(after - before, 2)

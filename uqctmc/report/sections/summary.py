@@ -7,7 +7,7 @@ import numpy as np
 
 from uqctmc.report import blocks
 from uqctmc.report.blocks import MOST_CASES, Block, FigureSpec, TextTable, index_panels
-from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
+from uqctmc.report.view import COLLAPSE_RATE, INDICES, NotKept, Scenario, View
 from uqctmc.report.wording import decimals, index, listing, number, percent, years
 
 _MOST_HORIZONS, _MOST_SITES, _MOST_ROWS = 12, 12, 200
@@ -22,7 +22,7 @@ def sites(view: View) -> Iterator[Block]:
     yield FigureSpec(
         "β and ρ at each site",
         f"The {'predictive ' * (view.draws > 1)}indices at {years(view.years)}. Darker is worse.",
-        [partial(site_map, view, scenario=s, metric=m) for s in view.scenarios for m in INDICES],
+        [partial(site_map, view, scenario=s, metric=m) for s in view.scenarios for m in view.indices],
         3.3,
     )
     order, most = np.argsort(view.all_sites("beta"), kind="stable"), len(view.sites)
@@ -65,10 +65,11 @@ def page(view: View) -> Iterator[Block]:
         f"The {'median ' * uncertain}probability of being in each state when a horizon ends.",
         blocks.scenario_panels(result_plots.state_probability, view, view.scenarios),
     )
-    yield _horizon_table(view)
+    if view.indices:
+        yield _horizon_table(view)
     if view.draws >= 64:
         limit, errors = analysis_plots.CONVERGENCE_DRAWS, []
-        for metric, output in INDICES.items():
+        for metric, output in view.indices.items():
             error = np.max([analysis_plots.sampling_error(view, s, metric) for s in view.scenarios])
             errors += [f"±{number(error, 1)} for {output.symbol}"] * bool(0 < error < np.inf)
         yield FigureSpec(
@@ -99,12 +100,14 @@ def _horizon_table(view: View) -> TextTable:
 
 def _headings(view: View) -> list[str]:
     each = ["{} median", "5th to 95th", "{} predictive"] if view.draws > 1 else ["{}"]
-    return [h.format(output.symbol) for m, output in INDICES.items() for h in [*each, _SHARE_HEADINGS[m]]]
+    return [
+        h.format(output.symbol) for m, output in view.indices.items() for h in [*each, _SHARE_HEADINGS[m]]
+    ]
 
 
 def _row(view: View, name: str, scenario: Scenario, **at: int) -> list[str]:
     cells = [name]
-    for metric in INDICES:
+    for metric in view.indices:
         target = view.targets.get(metric) if at.get("horizon", view.horizon) == view.horizon else None
         low, median, high = (index(value, target) for value in view.percentiles(metric, scenario, **at))
         predictive = index(view.predictive(metric, scenario, **at), target)
@@ -114,17 +117,24 @@ def _row(view: View, name: str, scenario: Scenario, **at: int) -> list[str]:
 
 
 def terminal(view: View) -> Iterator[TextTable | str]:
+    if not view.headlines:
+        yield str(NotKept("beta", "The table of indices"))
+        return
     caption = f"At {years(view.years)}, {f'from {view.draws:,} draws' if view.draws > 1 else 'solved once'}"
-    if (cases := view.all_sites("beta").size) > MOST_CASES:
+    if (cases := len(view.all_scenarios) * (len(view.sites) or 1)) > MOST_CASES:
         caption += f" (the first {MOST_CASES} of {cases:,} cases; summary.csv has them all)"
     headings = ["output", "5th", "median", "95th", "predictive"] + ["target", "chance"] * bool(view.targets)
     yield blocks.case_table(view, caption, headings, _terminal_rows)
-    lines = [f"F is the chance of collapse. {view.failure_meaning}".strip()]
-    if view.draws > 1:
-        lines.append(f"For F{' and the rate' * (COLLAPSE_RATE in view.headlines)}, predictive is the mean.")
+    means = [
+        word for name, word in (("failure_probability", "F"), (COLLAPSE_RATE, "the rate")) if view.kept(name)
+    ]
+    lines = [("F is the chance of collapse. " * ("F" in means) + view.failure_meaning).strip()]
+    if view.draws > 1 and means:
+        lines.append(f"For {listing(means)}, predictive is the mean.")
     if view.draws > 1 and view.targets:
         lines.append("Meets and misses judge the predictive value; chance is the share of draws that pass.")
-    yield "\n".join(lines)
+    if any(lines):
+        yield "\n".join(filter(None, lines))
 
 
 def _terminal_rows(view: View, scenario: Scenario, site: int) -> Iterator[list[str]]:
