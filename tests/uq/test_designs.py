@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from uqctmc.errors import InputError
+from uqctmc.uq import directions
 from uqctmc.uq.designs import KINDS, Design
 
 
@@ -40,6 +41,14 @@ def test_sobol_points_are_scipys_even_far_along():
     engine.fast_forward(start - 2048)
     assert_array_equal(design.points(start, start + 700).T - 2.0**-31, engine.random(700))
     assert len(pickle.dumps(design)) < 2000
+
+
+@pytest.mark.parametrize(("dimensions", "bits"), [(1, 9), (2, 24), (60, 20), (1500, 15)])
+def test_sobol_points_are_the_same_without_scipys_table(dimensions, bits, monkeypatch):
+    assert directions._table() is not None
+    quick = directions.generators(dimensions, bits, np.random.default_rng(bits))
+    monkeypatch.setattr(directions, "_table", lambda: None)
+    assert_array_equal(directions.generators(dimensions, bits, np.random.default_rng(bits)), quick)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 17, 1000, 1024, 1025])

@@ -2,8 +2,6 @@
 
 References
 ----------
-Joe and Kuo (2008), SIAM Journal on Scientific Computing 30, 2635-2654: the Sobol sequence that SciPy gives.
-Matoušek (1998), Journal of Complexity 14, 527-556: its linear scrambling.
 McKay, Beckman and Conover (1979), Technometrics 21, 239-245: the Latin hypercube.
 Black and Rogaway (2002), "Ciphers with arbitrary finite domains": its permutation, by cycle walking.
 """
@@ -14,10 +12,10 @@ from numpy.typing import NDArray
 from uqctmc.arrays import Array
 from uqctmc.errors import InputError, suggest
 from uqctmc.kernels.jit import kernel
+from uqctmc.uq.directions import BITS, generators
 from uqctmc.uq.distributions import EXTREMES
 
 KINDS = ("sobol", "lhs", "random")
-_BITS = 30
 _BLOCK_BITS = 9
 _ROUNDS = 8
 
@@ -31,8 +29,8 @@ class Design:
     def __init__(self, kind: str, n: int, dimensions: int, seed: int, stream: tuple[int, ...] = ()) -> None:
         if kind not in KINDS:
             raise InputError(f"unknown design {kind!r}. {suggest(kind, KINDS)}")
-        if not 1 <= n <= 2**_BITS:
-            raise InputError(f"a design has from 1 to {2**_BITS:,} points, not {n:,}.")
+        if not 1 <= n <= 2**BITS:
+            raise InputError(f"a design has from 1 to {2**BITS:,} points, not {n:,}.")
         self.kind, self.n, self.dimensions, self.seed, self.stream = kind, int(n), dimensions, seed, stream
         if kind == "sobol" and dimensions:
             self._origin, self._steps = self._sobol_generators()
@@ -57,15 +55,9 @@ class Design:
         return np.random.SeedSequence(self.seed, spawn_key=self.stream)
 
     def _sobol_generators(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        """SciPy's point 0, and what each bit of a point's number XORs onto it, as whole numbers."""
-        from scipy.stats import qmc
-
-        engine = qmc.Sobol(self.dimensions, bits=_BITS, rng=np.random.default_rng(self._seeds()))
-        rows = [engine.random(1)[0]]
-        for bit in range(max((self.n - 1).bit_length(), _BLOCK_BITS)):
-            engine.fast_forward(2**bit - engine.num_generated)
-            rows.append(engine.random(1)[0])
-        digits = (np.transpose(rows) * 2**_BITS).astype(np.int32)
+        """Point 0, and what each bit of a point's number XORs onto it, as whole numbers."""
+        bits = max((self.n - 1).bit_length(), _BLOCK_BITS)
+        digits = generators(self.dimensions, bits, np.random.default_rng(self._seeds())).astype(np.int32)
         return digits[:, :1], digits[:, 1:] ^ digits[:, :1]
 
     def _sobol(self, start: int, stop: int) -> Array:
@@ -80,7 +72,7 @@ class Design:
         digits = (offsets[:, :, None] ^ first[:, None, :]).reshape(self.dimensions, -1)
         skip = start % 2**_BLOCK_BITS
         u = digits[:, skip : skip + stop - start] + 0.5  # the middle of a cell is never 0
-        u *= 2.0**-_BITS
+        u *= 2.0**-BITS
         return u
 
 

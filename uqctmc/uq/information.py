@@ -11,7 +11,6 @@ from itertools import combinations
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from uqctmc.arrays import Array
 
@@ -43,6 +42,8 @@ def _threshold(margin: Array, saving: Array) -> float:
 
 def _terms(inputs: Array) -> Array:
     """A linear spline in each input's normal score, and the products of pairs if there are draws enough."""
+    from scipy.stats import rankdata
+
     count, draws = inputs.shape
     scores = ndtri((rankdata(inputs, axis=1) - 0.5) / draws)
     pieces = max(1, round(draws ** (1 / 3) / count))

@@ -226,9 +226,9 @@ def factors(
 
 def _connected(links: Array) -> list[list[int]]:
     """The sets of rows that a symmetric matrix ties together, in order of their first members."""
-    from scipy.sparse.csgraph import connected_components
-
-    _, label = connected_components(links != 0, directed=False)
+    tied, label = (links != 0) | (links.T != 0), np.arange(len(links))
+    for row in range(len(links)):
+        label[np.isin(label, label[tied[row]])] = label[row]
     return [np.flatnonzero(label == each).tolist() for each in dict.fromkeys(label)]
 
 
