@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtri
 
 from tests.uq.known import CASES, PARTIAL_VARIANCES, ishigami, known_indices
+from uqctmc.uq import sobol
 from uqctmc.uq.sobol import CONSTANT, NOT_FINITE, Estimate, Problem, points_to_rank, sobol_indices
 
 EACH = [[0], [1], [2]]
@@ -13,6 +14,16 @@ def indices(function, factors, n, seed=0, dimensions=None, **options):
     dimensions = dimensions or sum(map(len, factors))
     [result] = sobol_indices([Problem(function, factors)], dimensions, n, seed, **options)
     return result
+
+
+def test_the_estimators_are_salibs():
+    from SALib.analyze.sobol import first_order, second_order, total_order
+
+    f = np.random.default_rng(0).normal(size=(3, 6, 500)).transpose(1, 2, 0)
+    a, b, ab1, ab2, ba1, _ = f
+    assert_array_equal(sobol._saltelli_2010(f, np.ones(6), 2)[0], first_order(a, ab1, b))
+    assert_array_equal(sobol._jansen_1999(f, np.ones(6), 3)[0], total_order(a, ab2, b))
+    assert_array_equal(sobol._saltelli_2002(f, 2, 3), second_order(a, ab1, ab2, ba1, b))
 
 
 @pytest.mark.parametrize("case", CASES)

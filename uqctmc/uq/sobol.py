@@ -1,8 +1,8 @@
 """Sobol indices by sampling, for any function on the unit cube.
 
-The estimators are SALib's. They are applied block by block, so memory does not grow with n. The base points
-are several independent scrambles of the Sobol sequence, and the confidence limits come from a jackknife over
-the scrambles.
+The estimators are those of SALib, which takes longer to import than a small study takes to analyse. They are
+applied block by block, so memory does not grow with n. The base points are several independent scrambles of
+the Sobol sequence, and the confidence limits come from a jackknife over the scrambles.
 
 First-order and total indices are divided by the variance of the two matrices that they compare, not of A
 and B. A rare large output then moves both sides of the ratio alike.
@@ -18,8 +18,6 @@ Efron (1982), The Jackknife, the Bootstrap and Other Resampling Plans, chapter 3
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from importlib import import_module
 from itertools import combinations, islice
 from typing import Any, NamedTuple
 
@@ -41,7 +39,6 @@ _BATCH = 16384
 _ROUNDING = 1e-11
 _TIE = 0.02
 _MOST_CLASSES = 48
-_salib = partial(import_module, "SALib.analyze.sobol")  # It is slow to import.
 
 Factors = Sequence[Sequence[int]]  # The axes of each.
 
@@ -182,24 +179,27 @@ def _saltelli_2010(f: Array, squares: Array, ab: int) -> tuple[Array, Array]:
 
     `squares` are their mean squares. Matrix 0 is A, 1 is B, and `ab` is A with the factor from B.
     """
-    return _salib().first_order(f[0], f[ab], f[1]), (squares[1] + squares[ab]) / 2
+    return _per_variance(f[1] * (f[ab] - f[0]), f), (squares[1] + squares[ab]) / 2
 
 
 def _jansen_1999(f: Array, squares: Array, ab: int) -> tuple[Array, Array]:
     """A total index, likewise."""
-    return _salib().total_order(f[0], f[ab], f[1]), (squares[0] + squares[ab]) / 2
+    return _per_variance((f[0] - f[ab]) ** 2, f) / 2, (squares[0] + squares[ab]) / 2
 
 
 def _saltelli_2002(f: Array, j: int, k: int) -> Array:
     """The second-order index of the factors that matrices `j` and `k` take from B."""
-    return _salib().second_order(f[0], f[j], f[k], f[j + len(f) // 2 - 1], f[1])
+    pair = _per_variance(f[j + len(f) // 2 - 1] * f[k] - f[0] * f[1], f)
+    return pair - _per_variance(f[1] * (f[j] - f[0]), f) - _per_variance(f[1] * (f[k] - f[0]), f)
+
+
+def _per_variance(terms: Array, f: Array) -> Array:
+    """Their mean, over the variance of A and B."""
+    return terms.mean(axis=0) / np.concatenate(f[:2]).var(axis=0)
 
 
 def _standard_scores(y: Array, size: Array) -> tuple[Array, Array, Array]:
-    """The outputs less their mean on A and B, over their standard deviation there; and those two.
-
-    SALib would give zeros for what is not finite or has a tiny variance, so it sees standard scores only.
-    """
+    """The outputs less their mean on A and B, over their standard deviation there; and those two."""
     y = y / size[:, None, None]
     centre, spread = y[:, :2].mean(axis=(1, 2)), y[:, :2].std(axis=(1, 2))
     y -= centre[:, None, None]
