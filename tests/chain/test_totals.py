@@ -133,7 +133,7 @@ def test_a_draw_does_not_depend_on_its_neighbours(scheduled):
         np.testing.assert_array_equal(alone[..., 0], together[..., draw])
 
 
-@pytest.mark.parametrize(("kind", "studies"), [("seismic", 20), ("wild", 20), ("timed", 5), ("both", 4)])
+@pytest.mark.parametrize(("kind", "studies"), [("seismic", 20), ("wild", 20), ("timed", 15), ("both", 4)])
 def test_correct_totals_are_borne_out_by_weighted_paths(kind, studies):
     outcomes, z = [], []
     for seed in range(studies):

@@ -14,7 +14,7 @@ from uqctmc.errors import InputError
 JUMP_LIMIT = 1e10
 WHOLE_PATHS, POINTS = 20, 200
 _STEPS_PER_CALL = 2e7  # Ctrl-C is heard between calls of the kernel.
-_WORK_FOR_REWARDS = 8  # Their paths may take this many times the steps of the others.
+_STEPS_FOR_REWARDS = 5e7  # What the paths for rewards of all draws may always take together.
 _UNSEEN = 30  # An event expected this many times is never missed.
 
 
@@ -210,12 +210,15 @@ def estimate(experiment: Experiment, tallies: Tallies) -> Estimates:
     )
 
 
-def estimate_totals(experiment: Experiment, paths: int, rng: np.random.Generator) -> Total:
-    """Simulate an experiment's rewards on `paths` paths, or on fewer if those are very long."""
+def estimate_totals(experiment: Experiment, paths: int, rng: np.random.Generator, draws: int) -> Total:
+    """Simulate the rewards of one of `draws` draws, on twice `paths` paths.
+
+    They get fewer if they would take both longer than the draw's other paths and more than their share.
+    """
     horizons = experiment.plan.horizons
     rebuilt = experiment.for_rewards or experiment
-    steps = np.clip(_WORK_FOR_REWARDS * paths * experiment.steps, _STEPS_PER_CALL, JUMP_LIMIT)
-    paths, laws, plan = min(paths, int(steps / rebuilt.steps)), rebuilt.laws, rebuilt.plan
+    steps = np.clip(paths * experiment.steps, _STEPS_FOR_REWARDS / draws, JUMP_LIMIT)
+    paths, laws, plan = min(2 * paths, int(steps / rebuilt.steps)), rebuilt.laws, rebuilt.plan
     if not (paths and len(laws.on_jump)):
         unknown = np.full((len(laws.on_jump), len(horizons)), np.nan)
         return Total(unknown, unknown, 1, np.zeros(unknown.shape, bool))

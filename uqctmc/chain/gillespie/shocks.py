@@ -76,7 +76,7 @@ class Lives(Simulator):
         list(self.records(count, rng, trace))
         return np.moveaxis(trace, 2, 0)
 
-    def simulate(self, paths: int, rng: np.random.Generator) -> Simulated:
+    def simulate(self, paths: int, rng: np.random.Generator, draws: int) -> Simulated:
         groups, done, h = min(paths, _GROUPS), 0, self.horizons
         sums = np.zeros((groups, len(h), TOTALS + 1 + len(self.process.earnings.on_jump)))
         for records in self.records(paths, rng):

@@ -42,7 +42,8 @@ class Simulator(ABC):
         return True
 
     @abstractmethod
-    def simulate(self, paths: int, rng: np.random.Generator) -> Simulated: ...
+    def simulate(self, paths: int, rng: np.random.Generator, draws: int) -> Simulated:
+        """`draws` is how many draws are simulated in all, and share the time allowed."""
 
     @abstractmethod
     def whole_paths(self, count: int, rng: np.random.Generator) -> Array:
@@ -65,11 +66,11 @@ class WeightedPaths(Simulator):
     def follows_survivors(self) -> bool:
         return self.experiment.follows_survivors
 
-    def simulate(self, paths: int, rng: np.random.Generator) -> Simulated:
+    def simulate(self, paths: int, rng: np.random.Generator, draws: int) -> Simulated:
         experiment = self.experiment
         _, _, failure, damaged = estimates.estimate(experiment, estimates.tally(experiment, paths, rng))
         totals, groups = (
-            estimates.estimate_totals(experiment, paths, rng),
+            estimates.estimate_totals(experiment, paths, rng, draws),
             estimates.group_count(experiment, paths),
         )
         return Simulated(failure, damaged, totals, groups, self._may_miss_a_route(failure))

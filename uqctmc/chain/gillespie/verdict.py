@@ -67,7 +67,7 @@ def compare(
     `exact` has the rows of a Comparison. `tolerance` is the relative error in F, R₀ and the totals that the
     solver is allowed.
     """
-    failure, damaged, totals, groups, doubtful = simulator.simulate(paths, rng)
+    failure, damaged, totals, groups, doubtful = simulator.simulate(paths, rng, draws)
     shares = failure, damaged
     # β and ρ restate F and R₀, so they make no comparisons of their own. Each comparison has two tails.
     tail = _FALSE_ALARMS / (2 * draws * (exact.size - exact[INDICES].size))

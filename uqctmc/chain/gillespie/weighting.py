@@ -3,8 +3,8 @@
 The choice rests on a rough forecast, in which every repair is exponential and rates are constant within a
 slice of time. It steers the effort only: a poor forecast gives a larger standard error, and no bias.
 
-Rewards get paths of their own, which go on after failure. A total must be known to a few parts in a thousand,
-so each of those paths sends several branches to every state.
+Rewards get paths of their own, which go on after failure. Each sends about one branch to every state. More
+branches would cost more than the noise that they save.
 """
 
 import math
@@ -23,7 +23,6 @@ from uqctmc.chain.schedule import Schedule
 
 NEGLIGIBLE = 1e-280  # A probability below this counts as 0.
 _COMMON = 0.1  # Plain paths see enough of an event with this probability.
-_ARRIVALS_FOR_REWARDS = 4  # A path for rewards makes at least half this many in each state.
 _LEAST_SURVIVAL = 1e-150  # Survivors are not copied towards a horizon at which they are rarer than this.
 _MOST_JUMPS = 1e12  # The forecast slows a state that would jump more often than this before the horizon.
 
@@ -177,7 +176,7 @@ def _plan(forecast: _Forecast, horizons: Array, initial: Array, followed: float)
     ceiling = _falling_slowly(ceiling)[1:]
     weights = np.column_stack([ceiling[:, None] * _share_weight(rarity), _share_weight(reached[:, m:])])
     if m == n:  # No state absorbs, so these are paths for rewards.
-        weights = _power_of_two(np.clip(reached / _ARRIVALS_FOR_REWARDS, NEGLIGIBLE, 1))
+        weights = _power_of_two(np.clip(reached, NEGLIGIBLE, 1))
     weights = _falling_slowly(np.maximum(weights, 2.0**-1000))
     initial_weights = np.where(rare_start & (initial > 0), weights[0], ceiling[0])
     initial_weights[m:] = np.where(initial[m:], weights[0, m:], 1)
