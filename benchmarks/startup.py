@@ -1,4 +1,8 @@
-"""How long the command takes to start and to compile, and whether the hot kernels use vector instructions."""
+"""How long the command takes to start and to compile, and whether the hot kernels use vector instructions.
+
+With `--starter`, only the starter study against importing the libraries. With an older uqctmc on PYTHONPATH,
+that one is measured.
+"""
 
 import os
 import re
@@ -9,6 +13,9 @@ import time
 from pathlib import Path
 
 LAQUILA = Path(__file__).resolve().parents[1] / "studies" / "laquila"
+# What no study can be read and solved without. Matplotlib and the rest count against the command.
+LIBRARIES = "import cyclopts, netCDF4, numba, numpy, pydantic, rich.console, scipy.special, xarray"
+ROUNDS = 5
 
 
 def command(*arguments: object) -> tuple[float, bool]:
@@ -18,6 +25,32 @@ def command(*arguments: object) -> tuple[float, bool]:
         [sys.executable, "-m", "uqctmc", *map(str, arguments)], capture_output=True, check=True
     )
     return time.perf_counter() - start, b"Compiling" in done.stderr
+
+
+def show_starter(folder: str) -> None:
+    """CPU seconds, the least of several rounds. A first round compiles kernels and, as pip does, bytecode."""
+    environment = os.environ | {"PYTHONPYCACHEPREFIX": f"{folder}/bytecode", "PYTHONDONTWRITEBYTECODE": ""}
+
+    def seconds(*arguments: str) -> float:
+        before = os.times()
+        subprocess.run(
+            [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, check=True
+        )
+        after = os.times()
+        return after.children_user + after.children_system - before.children_user - before.children_system
+
+    seconds("-m", "uqctmc", "init", ".")
+    commands = (
+        ("-c", LIBRARIES),
+        ("-m", "uqctmc", "check", "study.toml"),
+        ("-m", "uqctmc", "run", "study.toml"),
+    )
+    rounds = [[seconds(*each) for each in commands] for _ in range(1 + ROUNDS)]
+    imports, check, run = map(min, zip(*rounds[1:], strict=True))
+    print(f"The starter study. Importing the libraries: {imports:.2f} CPU s")
+    for name, ours, target in ("check", check, 1.5), ("run", run, 2.5):
+        verdict = "met" if ours / imports <= target else "MISSED"
+        print(f"uqctmc {name}: {ours:.2f} CPU s, {ours / imports:.2f}× (target {target}×, {verdict})")
 
 
 def show_vector_share() -> None:
@@ -44,7 +77,7 @@ def show_vector_share() -> None:
         print(f"{kernel.__name__}: {widths[widest]} of {len(lines)} arithmetic instructions use {widest}")
 
 
-with tempfile.TemporaryDirectory() as folder:
+def show_compiling(folder: str) -> None:
     os.environ["NUMBA_CACHE_DIR"] = f"{folder}/first"
     print(f"uqctmc --help: {min(command('--help')[0] for _ in range(5)):.2f} s (target 0.5 s)")
     demo = [
@@ -56,3 +89,9 @@ with tempfile.TemporaryDirectory() as folder:
     print(f"Both demo studies after that: {sum(warm):.1f} s (target 20 s); compiled again: {any(again)}")
     os.environ["NUMBA_CACHE_DIR"] = f"{folder}/second"
     show_vector_share()
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    show_starter(scratch)
+    if "--starter" not in sys.argv:
+        show_compiling(scratch)

@@ -132,3 +132,15 @@ def test_help_loads_no_numerical_library_and_suits_any_terminal():
     )
     assert done.returncode == 0
     assert b"check" in done.stdout
+
+
+def test_the_starter_runs_without_the_slow_imports_that_it_has_no_use_for():
+    assert main(["init", "."]) == 0
+    assert main(["run", "study.toml", "--no-report"]) == 0  # So that the kernels are in the cache.
+    script = "import sys; from uqctmc.cli import program; print(program(), *sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "run", "study.toml", "--no-report", "--quiet"], capture_output=True
+    )
+    status, *modules = done.stdout.decode().split()
+    assert status == "0"
+    assert not {"scipy.stats", "dask.array", "matplotlib", "numba.np.linalg"} & set(modules)

@@ -119,7 +119,9 @@ def main(arguments: list[str] | None = None) -> int:
 
 def program() -> int:
     """`main`, in a process of its own. Collecting the libraries' lasting objects would waste a second."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        sys.modules["dask"] = None  # type: ignore[assignment]  # Or xarray would spend half a second on it.
     status = main()
     gc.freeze()
     return status

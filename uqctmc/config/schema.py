@@ -44,7 +44,7 @@ Inputs = Annotated[dict[str, Any], Field(max_length=MAX_INPUTS)]
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
     # The ways to fill in the table: the keys that each needs, and the others that only it allows.
     forms: ClassVar[tuple[tuple[str, str], ...]] = ()

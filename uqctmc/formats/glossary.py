@@ -82,11 +82,11 @@ def folded(text: str) -> str:
 
 
 _EDGE = r"(?:(?<![a-zα-ω])|(?![a-zα-ω]))"
-_FOREIGN = re.compile(_EDGE + "(?:" + "|".join(f"({folded(w)})" for w in _ENGLISH.values()) + ")" + _EDGE)
+_FOREIGN = _EDGE + "(?:" + "|".join(f"({folded(w)})" for w in _ENGLISH.values()) + ")" + _EDGE
 _WORDS = [word.lower() for word in _ENGLISH]
 
 
 def in_english(text: str) -> str:
     """Folded text, with the words that are known here put into English."""
-    text = _FOREIGN.sub(lambda found: f" {_WORDS[(found.lastindex or 0) - 1]} ", text)
+    text = re.sub(_FOREIGN, lambda found: f" {_WORDS[(found.lastindex or 0) - 1]} ", text)
     return re.sub(r"(?<=[(\[ ]) +| +(?=[)\]])", "", text)

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from uqctmc.formats.glossary import folded, in_english
@@ -16,6 +16,7 @@ from uqctmc.formats.units import SPECTRAL
 from uqctmc.formats.vocabulary import FILLER, GREEK, HARMLESS, LABELS, SPELLED, TERMS, Fact
 
 _LONGEST = 2000  # Characters of one text that are looked at.
+_compiled = cache(re.compile)  # On first use, since a study may have no table.
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,8 @@ def meaning(text: str) -> Meaning:
         return Meaning((("amount", (number, "%" if "%" in text else "")),))
     whole = rest = plain_words(text[:_LONGEST])
     facts: list[Fact] = []
-    for pattern, read in TERMS:
+    for words, read in TERMS:
+        pattern = _compiled(words)
         for found in pattern.finditer(rest):
             facts += read(found)
         rest = pattern.sub(" ¦ ", rest)

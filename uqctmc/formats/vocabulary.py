@@ -81,13 +81,13 @@ def _float(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-def _term(pattern: str, *facts: Fact, read: Reader | None = None) -> tuple[re.Pattern[str], Reader]:
+def _term(pattern: str, *facts: Fact, read: Reader | None = None) -> tuple[str, Reader]:
     """Whole words, though a digit may touch them, as in theta1."""
     edge = r"(?:(?<![a-z])|(?![a-z]))"
-    return re.compile(f"{edge}(?:{pattern}){edge}"), read or (lambda _: list(facts))
+    return f"{edge}(?:{pattern}){edge}", read or (lambda _: list(facts))
 
 
-def _unit(field: str, sure: str, unsure: str = "", name: str = "") -> tuple[re.Pattern[str], Reader]:
+def _unit(field: str, sure: str, unsure: str = "", name: str = "") -> tuple[str, Reader]:
     """A unit, or an amount of it. An `unsure` spelling counts only where a unit is expected."""
 
     def read(found: re.Match[str]) -> list[Fact]:
@@ -99,7 +99,7 @@ def _unit(field: str, sure: str, unsure: str = "", name: str = "") -> tuple[re.P
     return _term(rf"(?:{_FREE}(?P<n>{_N})[ -]?)?(?P<unit>{sure}{maybe})", read=read)
 
 
-def _refused(pattern: str, reason: str) -> tuple[re.Pattern[str], Reader]:
+def _refused(pattern: str, reason: str) -> tuple[str, Reader]:
     return _term(pattern, ("refused", reason))
 
 
