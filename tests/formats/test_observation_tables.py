@@ -9,6 +9,7 @@ STATES = ["undamaged", "damaged", "collapsed"]
 # Each row is the intensity, the state before, the states after, and the count.
 STRIPES = [(0.2, 0, [0, 1], 20), (0.4, 0, [0, 1], 17), (0.4, 0, [2], 3)]
 PAIRS = [(0.2, 0, [1], 1), (0.4, 1, [2], 1)]
+SURVEY = [(0.2, 0, [0], 28), (0.2, 0, [1], 12), (0.6, 0, [0], 3), (0.6, 0, [1], 28), (0.6, 0, [2], 9)]
 SINGLE = [(0.2, 0, [0], 1), (0.4, 0, [1], 1), (0.6, 0, [2], 1)]
 
 
@@ -47,6 +48,17 @@ def read(write, tmp_path):
         ("id,PGA,damage state|b1,0.2,none|b2,0.4,moderate|b3,0.6,complete", SINGLE),
         ("im,to,count|0.2,0,1|0.4,1,2|0.6,2,3", [(*row[:3], k) for k, row in enumerate(SINGLE, 1)]),
         ("im,DS0,DS1,DS2|0.2,1,0,0|0.4,0,1,0|0.6,0,0,1", SINGLE),
+        ("im,none,>= damaged,>= collapsed|0.2,28,12,0|0.6,3,37,9", SURVEY),
+        ("im,none,≥ damaged,≥ collapsed|0.2,28,12,0|0.6,3,37,9", SURVEY),
+        ("im,none,DS>=1,DS>=2|0.2,28,12,0|0.6,3,37,9", SURVEY),
+        ("im,DS2,DS1+,DS0|0.2,0,12,28|0.6,9,37,3", SURVEY),
+        ("im,none,damaged or worse,collapsed|0.2,28,12,0|0.6,3,37,9", SURVEY),
+        ("im,runs,at least damaged,collapses|0.2,40,12,0|0.6,40,37,9", SURVEY),
+        ("im,runs,exceeding LS1,exceeding LS2|0.2,40,12,0|0.6,40,37,9", SURVEY),
+        ("im,runs,n_damaged,n_collapsed|0.2,40,12,0|0.6,40,37,9", SURVEY),  # 37 + 9 is over 40.
+        ("im,runs,damaged,collapsed|0.2,1,0,0|0.4,1,1,0|0.6,1,0,1", SINGLE),  # 0 cannot include 1.
+        ("im,damaged,collapsed|0.2,no,no|0.4,yes,no|0.6,yes,yes", SINGLE),
+        ("im,collapsed|0.2,No|0.4,Yes", [(0.2, 0, [0, 1], 1), (0.4, 0, [2], 1)]),
     ],
 )
 def test_ordinary_tables(read, text, rows):
@@ -66,6 +78,18 @@ def test_a_column_that_numbers_the_runs_does_not_count_them(read, heading):
     assert f"not used: {heading!r}" in warnings
 
 
+def test_renaming_does_not_hide_that_counts_are_of_a_state_or_worse(read):
+    text = "im,whole,>= cracked,fallen|0.2,28,12,0|0.6,3,37,9"
+    assert read(text, columns=["im", "undamaged", ">= damaged", "collapsed"])[0] == SURVEY
+    with pytest.raises(InputError, match="its text says '>='"):
+        read(text, columns=["im", *STATES])
+
+
+def test_counts_that_may_be_per_cents_are_warned_of(read):
+    assert "add up to 100" in read("im,DS0,DS1,DS2|0.2,95,5,0|0.4,70,30,0|0.6,30,65,5")[1]
+    assert not read("im,runs,DS0,DS1,DS2|0.2,100,95,5,0|0.4,100,70,30,0|0.6,100,30,65,5")[1]
+
+
 def test_states_that_may_be_numbered_from_1_are_warned_of(read):
     assert "so that 1 is 'damaged'" in read("im,to|0.2,1|0.4,2")[1]
 
@@ -76,11 +100,27 @@ def test_states_that_may_be_numbered_from_1_are_warned_of(read):
         ("im,runs,collapses|0.2,20,0|0.4,20,23", r"table.csv: line 3: there are more collapses \(23\)"),
         ("im,runs,collapses|0.2,20,0|0.4,20,|0.6,20,5", "line 3, column 'collapses': a number is missing"),
         ("im,runs,collapses|0.2,20,0|0.4,20,0.15", "not a share"),
-        ("im,runs,collapses (%)|0.2,20,0|0.4,20,15", "not a table of observations"),
+        ("im,runs,collapses (%)|0.2,20,0|0.4,20,15", r"'collapses \(%\)' holds shares"),
+        ("im,none (%),damaged (%),collapsed (%)|0.2,95,5,0|0.4,70,30,0", r"'none \(%\)' holds shares"),
+        ("im,DS0,DS1,DS2|0.2,95%,5%,0%|0.4,70%,30%,0%", "line 2, column 'DS0': it is 95%. Give a count"),
+        ("# per cent of buildings|im,DS0,DS1,DS2|0.2,95,5,0|0.4,33,33,33", "add up to 100"),
+        ("# in %|im,state,count|0.2,0,95|0.2,1,5|0.4,0,70|0.4,2,30", "add up to 100"),
+        ("PGA,DS0,DS1,DS2|0.05-0.15,9,5,0|0.15-0.25,5,24,1", "line 2, column 'PGA': '0.05-0.15' is a range"),
+        ("im,collapsed|0.2,no|0.4,maybe", "line 3, column 'collapsed': it is 'maybe'. Give yes or no"),
+        ("im,runs,damaged,collapsed|0.2,80,24,1|0.4,70,45,3", "whether the count of 'damaged' includes"),
+        ("im,runs,damaged|0.2,80,24|0.4,70,45", "no column for 'collapsed'"),
+        ("im,>= damaged,>= collapsed|0.2,12,0|0.6,37,9", "how many stayed 'undamaged'"),
+        ("im,none,>= damaged,collapsed|0.2,28,12,0|0.6,3,8,9", "line 3: fewer reached 'damaged' or worse"),
+        ("im,runs,>= damaged,collapsed|0.2,40,12,0|0.6,40,41,9", "line 3: its states add up to 41"),
+        ("im,none,DS>0,DS>1|0.2,28,12,0|0.6,3,37,9", "'DS>0' does not say which states"),
+        ("im,runs,< collapse|0.2,20,20|0.4,20,17", "'< collapse' does not say which states"),
+        ("im,to|0.2,none|0.4,>= damaged", "line 3, column 'to': '>= damaged' does not say"),
+        ("# each state or worse|im,DS0,DS1,DS2|0.2,28,12,0|0.6,3,37,9", "its text says 'or worse'"),
         ("im,runs,no collapse|0.2,20,20|0.4,20,17", "not a table of observations"),
         ("im,collapsed|0.2,0|0.4,1", "Add a column `runs`"),
         ("number,im,to|1,0.2,0|2,0.4,1|3,0.6,2", "seems to number the rows"),
         ("im,DS0,DS1,DS2|0.2,20,5,0|0.4,20,15,3", "each state or worse"),
+        ("im,DS0,DS1+,DS2|0.2,20,5,0|0.4,20,15,3", "never changes"),
         ("im,runs,DS0,DS1,DS2|0.2,20,20,5,0|0.4,20,20,15,3", "add up to 25"),
         ("im,to|0.2,none|0.3,slight|0.4,moderate", "'slight' is not one of the study's 3 states"),
         ("im,from,to|0.2,undamaged,cracked", "line 2, column 'to': 'cracked' is not one of"),

@@ -122,7 +122,8 @@ def _from_file(
         start,
         entry.im_dispersion,
         role="observ|stripe|survey",
-        expected="a table of observations. Give numbers under im, runs and collapses; or im, from and to.",
+        expected="a table of observations. Give a column `im`, and beside it `runs` and `collapses`; or "
+        "`to`; or a count under each state's name. `columns` can rename them.",
     )
     for key, given in (
         ("from", entry.source and found.has_start),

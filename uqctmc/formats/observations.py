@@ -1,7 +1,9 @@
 """Tables of what shaking did: stripes of analyses, rows of states before and after, or counts by state."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,9 @@ from uqctmc.formats.meaning import Meaning, joined
 from uqctmc.formats.numbers import is_number
 from uqctmc.formats.sets import SetRequest, choose_class
 from uqctmc.formats.sheet import Row, Sheet
+from uqctmc.formats.state_counts import Heading, check_bound, in_each_state, state_heading
 from uqctmc.formats.stated import Statements
-from uqctmc.formats.states import is_collapse, is_state, state_numbers
+from uqctmc.formats.states import is_collapse, state_numbers
 from uqctmc.formats.table import Table, is_margin, is_missing, key
 from uqctmc.formats.units import may_be_same
 from uqctmc.seismic.observations import MOST_COUNTED, Observation
@@ -28,6 +31,9 @@ _COUNTS = {
     }.items()
 }
 _CLASSES = re.compile(r"class|taxonomy|typ|tipolog|model")  # Unlike a building's own name.
+_SHARE = re.compile(r"%|per ?cent\w*|\b(?:pct|shares?|fractions?|proportions?|ratios?|prob\w*)\b", re.I)
+_RANGE = re.compile(r"[<>≤≥]|\d\s*g?\s*(?:[-–—]|to|\.\.)\s*\.?\d|\d\+$")
+_ANSWERS = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 
 
 class ObservationSet(NamedTuple):
@@ -52,7 +58,8 @@ class _Columns(NamedTuple):
     end: list[int]
     total: list[int]
     collapses: list[int]
-    by_state: list[int]
+    by_state: dict[int, Heading]
+    shares: list[int]  # Of structures, where counts are needed.
 
 
 def between(
@@ -83,13 +90,13 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
 
     def fits(table: Table) -> bool:
         found = _columns(table, states)
-        return bool(found.im and (found.end or found.collapses or found.by_state))
+        return bool(found.im and (found.end or found.collapses or found.by_state or found.shares))
 
     if (table := typed_table(sheet, request.columns, fits)) is None:
         return None
     stated, found = Statements(table), _columns(table, states)
     if not fits(table):
-        raise InputError('`columns` needs "im", and either "to" or both "runs" and "collapses".')
+        raise InputError('`columns` needs "im", with "to", or "runs" and "collapses", or the states.')
     wanted = [
         k for k in found.im if any(may_be_same(m, request.imt or "") for m in table.meanings[k].measures)
     ]
@@ -97,8 +104,15 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
     spread, before, after, total = (
         _only(table, c) for c in (found.dispersion, found.start, found.end, found.total)
     )
-    counted = [] if after else found.by_state or _only(table, found.collapses)
-    if counted and not (found.by_state or total):
+    by_state = {} if after else found.by_state
+    counted = [] if after else list(by_state) or _only(table, found.collapses)
+    if not (after or counted):
+        raise InputError(
+            f"the column {table.header[found.shares[0]]!r} holds shares, which do not say how much evidence "
+            "there is. Give the numbers of structures."
+        )
+    answered = bool(counted) and all(_is_answers(table, k) for k in counted)  # A row is then one structure.
+    if counted and not (by_state or total or answered):
         raise InputError(
             "the table counts collapses, but not the runs that they are among. Add a column `runs`, "
             "which is 1 for a single run."
@@ -106,7 +120,7 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
     if after and found.collapses:
         first, second = (table.header[k] for k in (*after, found.collapses[0]))
         raise InputError(f"the columns {first!r} and {second!r} both say how the runs ended. Remove one.")
-    _check_counts(table, total, [] if after else found.by_state)
+    _check_cells(table, im, total)
     id, positions = _of_class(table, request.id)
     own = joined([table.meanings[im], *map(stated.of_row, positions)]).without("statistic")
     own += joined(table.amount(table.rows[p], im)[1] for p in positions)
@@ -117,48 +131,73 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
     imt = stated.measure(own, request.imt)
     unit, scale = stated.unit(own, imt or request.imt, request.unit, request.hazard_unit), stated.factor(own)
 
-    places = {table.header[k]: "the header" for k in found.by_state if not after}
-    for row, k in ((table.rows[p], k) for p in positions for k in before + after):
+    table = replace(table, rows=[table.rows[p] for p in positions])
+    places = {heading.state: "the header" for heading in by_state.values()}
+    for k in counted:
+        check_bound(table.header[k], "the header", states, or_worse=True)
+    for row, k in ((row, k) for row in table.rows for k in before + after):
         if is_missing(row.cells[k]):
             raise InputError(f"{table.place(row, k)}: the state is missing. Add it, or remove the row.")
         places.setdefault(row.cells[k], table.place(row, k))
+        check_bound(row.cells[k], places[row.cells[k]], states, or_worse=False)
     numbers = _states(table, places, states)
     failures, rows = range(len(states) - request.failures, len(states)), []
-    for row in (table.rows[p] for p in positions):
+    starts = [numbers[row.cells[before[0]]] if before else start for row in table.rows]
+    for row, state in zip(table.rows, starts, strict=True):
+        if state in failures:
+            raise InputError(
+                f"line {row.line}: it starts from {states[state]!r}, which has failed already. Remove it."
+            )
+    runs = np.array([_count(table, row, *total) if total else 1 for row in table.rows])
+    counts = np.array([[_count(table, row, k, answered) for k in counted] for row in table.rows], dtype=int)
+    counts *= runs[:, None] if answered else 1
+    format = "states before and after" if after else "stripes"
+    if by_state:
+        ends = [numbers[heading.state] for heading in by_state.values()]
+        for end in ends:
+            _only(table, [k for k, other in zip(counted, ends, strict=True) if other == end])
+        marked = [numbers[heading.state] for heading in by_state.values() if heading.or_worse]
+        columns, totals = dict(zip(ends, counts.T, strict=True)), runs if total or answered else None
+        counts, or_worse = in_each_state(table, columns, marked, totals, states, min(starts))
+        format = "counts of each state or worse" if or_worse else "counts by state"
+    for row, state, many, own_counts in zip(table.rows, starts, runs.tolist(), counts.tolist(), strict=True):
         level = _not_negative(table, row, im, table.amount(row, im)[0]) * scale
         width = _not_negative(table, row, spread[0], table.number(row, spread[0])) if spread else dispersion
-        state = numbers[row.cells[before[0]]] if before else start
-        runs, counts = _count(table, row, *total) if total else 1, [_count(table, row, k) for k in counted]
         with located(place := f"line {row.line}"):
-            if state in failures:
-                raise InputError(f"it starts from {states[state]!r}, which has failed already. Remove it.")
             if after:
-                new = [between(level, width, state, numbers[row.cells[after[0]]], runs, states)]
-            elif found.by_state:
-                if total and runs != sum(counts):
-                    raise InputError(
-                        f"its states add up to {sum(counts):,}, and not to {runs:,}. Count each structure "
-                        "once, in the state in which it ended."
-                    )
-                ends = ((numbers[table.header[k]], n) for k, n in zip(counted, counts, strict=True) if n)
-                new = [between(level, width, state, end, n, states) for end, n in ends]
+                new = [between(level, width, state, numbers[row.cells[after[0]]], many, states)]
+            elif by_state:
+                new = [between(level, width, state, end, n, states) for end, n in enumerate(own_counts) if n]
             else:
-                new = stripe(level, width, state, runs, counts[0], failures)
+                new = stripe(level, width, state, many, own_counts[0], failures)
         rows += [observation._replace(place=place) for observation in new]
+    if not answered and (counted or total):
+        _check_shares(stated, rows, has_totals=bool(counted and total))
     used = {*found.im, *spread, *before, *after, *total, *counted, *stated.describing}
-    stated.warn_unused([k for k in table.labelled(None, "state") if k not in used and table.is_numeric(k)])
-    format = "states before and after" if after else "counts by state" if found.by_state else "stripes"
+    stated.warn_unused([k for k in table.labelled(None, "state") if k not in used and _has_data(table, k)])
     labels = {number: name for name, number in numbers.items()}
     return ObservationSet(format, id, rows, labels, imt, unit, bool(before), bool(spread))
 
 
 def _columns(table: Table, states: Sequence[str]) -> _Columns:
-    numeric = [k for k in range(len(table.header)) if table.is_numeric(k)]
+    numeric = [k for k in range(len(table.header)) if _has_data(table, k)]
     total, collapses = (
         [k for k in numeric if _counts(role, table.header[k])] for role in ("total", "collapses")
     )
     others = {k: table.meanings[k] for k in table.labelled(None) if k in numeric and k not in total}
-    by_state = [k for k, said in others.items() if not said.facts and is_state(said.name, states)]
+    headings = {k: _SHARE.subn(" ", table.header[k].replace("_", " ")) for k in others}
+    shares = [
+        k
+        for k, (rest, marks) in headings.items()
+        if marks and (state_heading(rest, states) or _counts("collapses", rest))
+    ]
+    by_state = {
+        k: heading for k in others if k not in shares and (heading := state_heading(table.header[k], states))
+    }
+    if by_state.keys() <= set(collapses):
+        by_state = {}
+    else:
+        by_state = {k: Heading(states[-1]) for k in collapses} | by_state
     dispersion = [k for k, said in others.items() if set(said.all("statistic")) - {"median"}]
     im = [k for k, said in others.items() if k not in dispersion + collapses and _is_intensity(said)]
     dispersion = [k for k in dispersion if _is_dispersion(table.meanings[k])]
@@ -167,7 +206,17 @@ def _columns(table: Table, states: Sequence[str]) -> _Columns:
         table.labelled("to") or _named(table, "after"),
     )
     end = end or [k for k in table.labelled("state") if k not in start]
-    return _Columns(im, dispersion, start, end, total, collapses, by_state * (len(by_state) == len(states)))
+    return _Columns(im, dispersion, start, end, total, collapses, by_state, shares)
+
+
+def _has_data(table: Table, column: int) -> bool:
+    """Whether it holds numbers, or what may stand in their place."""
+    ranges = _is_intensity(table.meanings[column]) and any(map(_RANGE.search, table.cells(column)))
+    return table.is_numeric(column) or _is_answers(table, column) or ranges
+
+
+def _is_answers(table: Table, column: int) -> bool:
+    return not table.is_numeric(column) and any(cell.casefold() in _ANSWERS for cell in table.cells(column))
 
 
 def _counts(role: str, heading: str) -> bool:
@@ -175,22 +224,38 @@ def _counts(role: str, heading: str) -> bool:
     return "%" not in heading and bool(_COUNTS[role].fullmatch(key(re.sub(r"(?i)\bno\.|#", "n ", heading))))
 
 
-def _check_counts(table: Table, total: list[int], by_state: list[int]) -> None:
-    """Refuse columns that look as if they count something else."""
+def _check_cells(table: Table, im: int, total: list[int]) -> None:
+    """Refuse bins of intensity, and totals that look as if they count something else."""
+    for row in table.rows:
+        if _RANGE.search(row.cells[im]):
+            raise InputError(
+                f"{table.place(row, im)}: {row.cells[im]!r} is a range. Give one intensity for each bin, "
+                "such as the median of its structures, or the geometric mean of its ends."
+            )
     for k in total:
         if len(table.rows) > 2 and is_margin(table.cells(k)) and key(table.header[k]) != "count":
             raise InputError(
                 f"the column {table.header[k]!r} seems to number the rows. If it does, remove it; if it "
                 "counts structures, name it `count`."
             )
-    if total or not by_state or len(table.rows) == 1:
-        return
-    counts = np.array([[_count(table, row, k) for k in by_state] for row in table.rows])
-    if counts[:, 1:].any() and (counts[:, 0] == counts.max()).all():
+
+
+def _check_shares(stated: Statements, rows: list[Observation], has_totals: bool) -> None:
+    """Whole per cents look like counts. The text may speak of them, and they add up to 100."""
+    sums: Counter[tuple[float, int]] = Counter()
+    for row in rows:
+        sums[row.im, row.start] += row.count
+    spoken = stated.mentioned.has("percent")
+    hundreds = not has_totals and all(abs(total - 100) <= 2 for total in sums.values())  # They are rounded.
+    if spoken and hundreds:
         raise InputError(
-            f"the column {table.header[by_state[0]]!r} never changes, so the table seems to count those "
-            "that reached each state or worse. Count each structure once, in the state in which it ended, "
-            "and add their sum as `runs`."
+            "its text speaks of per cent, and the numbers at each intensity add up to 100. Shares do not say "
+            "how much evidence there is: give the numbers of structures. If they are that, correct the text."
+        )
+    if spoken or (hundreds and len(sums) > 2):
+        cause = "its text speaks of per cent" if spoken else "they add up to 100 at each intensity"
+        stated.table.sheet.warnings.append(
+            f"its numbers are read as counts of structures, though {cause}. If they are shares, give counts."
         )
 
 
@@ -251,7 +316,14 @@ def _not_negative(table: Table, row: Row, column: int, value: float) -> float:
     return value
 
 
-def _count(table: Table, row: Row, column: int) -> int:
+def _count(table: Table, row: Row, column: int, answered: bool = False) -> int:
+    cell = row.cells[column]
+    if answered:
+        if cell.casefold() not in _ANSWERS:
+            raise InputError(f"{table.place(row, column)}: it is {cell!r}. Give yes or no.")
+        return _ANSWERS[cell.casefold()]
+    if "%" in cell:
+        raise InputError(f"{table.place(row, column)}: it is {cell}. Give a count, and not a share.")
     value = table.number(row, column, large=True)
     if not (0 <= value <= MOST_COUNTED and value.is_integer()):
         raise InputError(
