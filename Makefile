@@ -17,7 +17,7 @@ test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 benchmarks: .venv/installed-benchmark
-	for name in solver study simulation sensitivity aftershocks sequences function consequences observations large startup; do \
+	for name in solver study simulation sensitivity aftershocks sequences function consequences observations portfolio large startup; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 
