@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 import xarray as xr
@@ -10,11 +9,12 @@ import xarray as xr
 from uqctmc.analyses.base import Context
 from uqctmc.analyses.registry import ANALYSES, preflight
 from uqctmc.analyses.summary import summarise
-from uqctmc.engine.draws import DiskDraws, Draws, MemoryDraws
+from uqctmc.engine.disk import DiskDraws
+from uqctmc.engine.draws import Draws, MemoryDraws
 from uqctmc.engine.folder import ASSETS, RESULT, SUMMARY, Folder
 from uqctmc.engine.limits import check_memory
 from uqctmc.engine.plan import Plan
-from uqctmc.engine.result import ResultWriter, in_memory, load_result, provenance
+from uqctmc.engine.result import finish_file, in_memory, load_result, provenance
 from uqctmc.engine.spreadsheet import summary_csv, write_assets
 from uqctmc.engine.workers import ClusterLost, Observer, Workers, start_workers
 from uqctmc.errors import as_path, located
@@ -67,7 +67,7 @@ def execute(
     observer: Observer,
     when_saved: Callable[[xr.DataTree], None] = lambda _: None,
 ) -> xr.DataTree:
-    """`when_saved` is called while the output folder is still held, and its chunks still kept."""
+    """`when_saved` is called while the output folder is still held, and a kill would still lose nothing."""
     threads = not any(model.uses_processes for model in plan.cases.first_site)
     with start_workers(jobs, scheduler, observer, threads) as workers:
         diagnostics = preflight(plan)
@@ -80,13 +80,13 @@ def execute(
         folder = Folder.of(plan, as_path(out))
         if "assets" in plan.analyses:
             folder.check_assets()
-        disk = DiskDraws(plan, folder.work)
+        disk = DiskDraws(plan, folder.work / RESULT)
         with folder.claimed(disk.nbytes):
-            with closing(ResultWriter(folder.work / RESULT, disk)) as writer:
+            with disk.opened():
                 with located(plan.place):
-                    disk.solve(workers, writer.write)
+                    disk.solve(workers)
                 groups, attrs = _analyse(plan, disk, workers, diagnostics)
-                writer.finish(groups, attrs)
+            finish_file(folder.work / RESULT, groups, attrs)
             (folder.work / SUMMARY).write_bytes(summary_csv(groups["summary"]))
             if "assets" in groups:
                 write_assets(groups["assets"], folder.work / ASSETS)

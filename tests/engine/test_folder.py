@@ -12,6 +12,7 @@ from tests.frames import BAND, frame
 from uqctmc import InputError, load_result, load_study, run
 from uqctmc.cli import main
 from uqctmc.engine import draws
+from uqctmc.engine.raw_file import RawFile
 
 CHUNKS = 6
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POSIX signals")
@@ -40,16 +41,16 @@ def start(signal_name, owner, attribute, nth):
 
 
 def fail_after(monkeypatch, study, chunks):
-    """Run until the disk fills up."""
-    save = draws.DiskDraws._save
+    """Run until the disk fills up, part of the way through a chunk."""
+    write = RawFile.write
 
-    def failing(self, chunk, table):
-        if chunk.start >= 16384 * chunks:
+    def failing(self, name, row, values):
+        if row >= 16384 * chunks and name == "rho":
             raise OSError(errno.ENOSPC, "No space left on device")
-        save(self, chunk, table)
+        write(self, name, row, values)
 
     with monkeypatch.context() as patch:
-        patch.setattr(draws.DiskDraws, "_save", failing)
+        patch.setattr(RawFile, "write", failing)
         with pytest.raises(InputError, match=r"disk is full\. Finished work is kept"):
             run(study, out="out", jobs=1)
 
@@ -69,10 +70,10 @@ def rerun_matches(study, solved):
     ("owner", "attribute", "nth", "finished"),
     [
         ("uqctmc.engine.draws", "solve_chunk", 3, 2),
-        ("uqctmc.engine.draws:DiskDraws", "_checksum", 4, 3),  # half way through a chunk's file
-        ("uqctmc.engine.result:ResultWriter", "write", 5, 5),
-        ("uqctmc.engine.result:ResultWriter", "close", 1, CHUNKS),  # in the final write
-        ("pathlib:Path", "replace", CHUNKS + 1, CHUNKS),  # as result.nc is moved into place
+        ("uqctmc.engine.raw_file:RawFile", "write", 60, 3),  # half way through a chunk's 17 variables
+        ("pathlib:Path", "write_bytes", 5, 4),  # between a chunk and its receipt
+        ("xarray.backends:NetCDF4DataStore", "close", 2, CHUNKS),  # with a group half written
+        ("pathlib:Path", "replace", 2, CHUNKS),  # as result.nc is moved into place
         ("uqctmc.report.terminal:Terminal", "try_report", 1, CHUNKS),
     ],
 )
@@ -109,13 +110,29 @@ def test_a_second_run_is_refused_only_while_the_first_is_alive(study, solved):
 
 def test_damaged_chunks_are_computed_again(study, solved, monkeypatch):
     fail_after(monkeypatch, study, 5)
-    flipped, cut, swapped, good, _ = sorted(Path("out").rglob("*.chunk"))
-    data = bytearray(flipped.read_bytes())
-    data[1000] ^= 1
-    flipped.write_bytes(data)
-    cut.write_bytes(cut.read_bytes()[:-9])
+    _, cut, swapped, good, _ = sorted(Path("out").rglob("*.chunk"))
+    [file] = Path("out").rglob("result.nc")
+    data = bytearray(file.read_bytes())
+    data[data.index(run(study)["rho"].values[7].tobytes())] ^= 1  # In the first chunk.
+    file.write_bytes(data)
+    cut.write_bytes(cut.read_bytes()[:-3])
     swapped.write_bytes(good.read_bytes())
     assert rerun_matches(study, solved) == 4
+
+
+@pytest.mark.parametrize(
+    ("damage", "again"), [("header", 1), ("result.nc", CHUNKS), ("result.frame", CHUNKS)]
+)
+def test_draws_outlive_a_file_that_netcdf_cannot_open(study, solved, monkeypatch, damage, again):
+    study = study.replace(sampling={"keep": ["beta", "rho"]})
+    Path("study.toml").write_text(study.text)
+    fail_after(monkeypatch, study, 5)
+    [file] = Path("out").rglob("result.nc")
+    if damage == "header":
+        file.write_bytes(bytes(2000) + file.read_bytes()[2000:] + b"half a group")
+    else:
+        os.truncate(file.with_name(damage), 100)
+    assert rerun_matches(study, solved) == again
 
 
 @pytest.mark.parametrize("change", ["study", "file", "version"])

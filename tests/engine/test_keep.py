@@ -32,7 +32,7 @@ def assert_part_of(part, whole, names):
     summarised = {*names, *(f"{name}_predictive" for name in names), "target_probability"}
     assert set(part["summary"].data_vars) == summarised & set(whole["summary"].data_vars)
     for name, found in part["summary"].data_vars.items():
-        rounding = 1e-12 * name.endswith("_predictive")
+        rounding = 1e-14 * name.endswith("_predictive")
         xr.testing.assert_allclose(found, whole["summary"][name], rtol=rounding, atol=rounding)
 
 
@@ -102,7 +102,7 @@ def test_the_predictive_index_keeps_its_digits_in_both_tails(rate):
     )
     whole, part = uqctmc.run(study), uqctmc.run(keeping(study, *INDICES))
     for name in "beta_predictive", "rho_predictive":
-        np.testing.assert_allclose(part["summary"][name], whole["summary"][name], rtol=1e-11)
+        np.testing.assert_allclose(part["summary"][name], whole["summary"][name], rtol=1e-13)
 
 
 def test_a_draw_with_no_index_still_counts_and_is_explained(monkeypatch):
@@ -118,7 +118,7 @@ def test_a_draw_with_no_index_still_counts_and_is_explained(monkeypatch):
     part = uqctmc.run(keeping(study, "beta"))
     assert 0 < part["summary"]["beta"].sel(statistic="undefined_count").min() < 256
     expected = -ndtri(uqctmc.run(study)["failure_probability"].mean("sample"))
-    np.testing.assert_allclose(part["summary"]["beta_predictive"], expected, rtol=1e-11)
+    np.testing.assert_allclose(part["summary"]["beta_predictive"], expected, rtol=1e-13)
     assert "are NaN where survival is too small" in part.attrs["warnings"]
 
 

@@ -12,7 +12,7 @@ from uqctmc.analyses.base import Context
 from uqctmc.arrays import Array
 from uqctmc.engine.draws import Draws
 from uqctmc.engine.layout import Layout
-from uqctmc.kernels.special import normal_probability, normal_quantile
+from uqctmc.kernels.special import normal_quantile
 from uqctmc.outputs import label
 from uqctmc.uq.statistics import Pieces, describe
 
@@ -22,9 +22,7 @@ STATISTICS = ("mean", "std", *(f"p{p}" for p in PERCENTILES), "mean_standard_err
 
 def summarise(context: Context) -> xr.Dataset:
     draws, cases, layout = context.draws, context.cases, context.draws.layout
-    # Rows are independent. Large tasks spend the least time in Python, but each row holds some memory.
-    shares, height = -(-context.workers.jobs // len(cases.models)), layout.summarised_rows
-    step = min(-(-height // shares), max(24, 2**22 // draws.design.n)) or 1
+    height, step = layout.summarised_rows, _rows_at_once(draws, context.workers.jobs)
     tasks = [
         (case, slice(row, min(row + step, height)))
         for case in range(len(cases.models))
@@ -62,6 +60,17 @@ def summarise(context: Context) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
+def _rows_at_once(draws: Draws, jobs: int) -> int:
+    """Rows are independent, so each job gets an equal number of tasks.
+
+    Large tasks spend the least time in Python, and pass least often over a wide variable in a file. But each
+    row holds some memory.
+    """
+    height, shares = draws.layout.summarised_rows or 1, -(-jobs // len(draws.cases.models))
+    most = max(min(max(24, height // 8), 128), 2**22 // draws.design.n)
+    return -(-height // (shares * -(-height // (shares * most))))
+
+
 def _by_name(layout: Layout, table: Array) -> list[dict[str, Array]]:
     """Each case's outputs, with the table's columns in place of draws."""
     return [{name: layout.view(rows, name) for name in layout.summarised} for rows in table]
@@ -84,38 +93,19 @@ def row_statistics(pieces: Pieces, rows: int, draws: int, chunk: int, certain: b
 
 
 def _predictive(draws: Draws, case: int, index: str, probability: str, mean: Mapping[str, Array]) -> Array:
-    """−Φ⁻¹ of the mean probability. Where that or its complement underflows, it is averaged in logarithms."""
-    if whole := draws.layout.whole:
+    """−Φ⁻¹ of the mean probability. Where its complement underflows, that comes from the draws' indices."""
+    if index in draws.layout.averaged:
+        share, complement = draws.mean_share(case, index)
+    else:
         share, complement = (
             mean[probability][:, 0],
             draws.cases.models[case].complement(probability, mean)[:, 0],
         )
-    else:
-        share = _mean_share(draws, case, index, probability, -1)
-        complement = _mean_share(draws, case, index, probability, 1) if (share > 0.5).any() else 1 - share
     found = normal_quantile(complement, share)
-    for sign, tail in [(1, complement)] + [(-1, share)] * (not whole):
-        for horizon in np.flatnonzero(tail < 1e-280):
-            logs = [logsumexp(log_ndtr(sign * piece[horizon])) for piece in draws.pieces(case, index)]
-            found[horizon] = sign * ndtri_exp(logsumexp(logs) - math.log(draws.design.n))
+    for horizon in np.flatnonzero(complement < 1e-280):
+        logs = [logsumexp(log_ndtr(piece[horizon])) for piece in draws.pieces(case, index)]
+        found[horizon] = ndtri_exp(logsumexp(logs) - math.log(draws.design.n))
     return found
-
-
-def _mean_share(draws: Draws, case: int, index: str, probability: str, sign: int) -> Array:
-    """The mean of Φ(sign × index). A draw whose index is NaN may yet have a probability, so it is solved."""
-    model, (total, count) = draws.cases.models[case], np.zeros((2, len(draws.cases.horizons)))
-    for chunk, piece in zip(draws.chunks(case), draws.pieces(case, index), strict=True):
-        shares = normal_probability(sign * piece)
-        if np.isnan(sums := shares.sum(axis=1)).any():
-            lost = np.isnan(shares).any(axis=0)
-            values = model.space.values(draws.design.points(chunk.start, chunk.stop)[:, lost])
-            solved = model.evaluate(values, [probability])[probability]
-            solved = solved if sign < 0 else 1 - solved
-            shares[:, lost] = np.where(np.isnan(piece[:, lost]), solved, shares[:, lost])
-            sums, count = np.nansum(shares, axis=1), count - np.isnan(shares).sum(axis=1)
-        total, count = total + sums, count + piece.shape[1]
-    with np.errstate(invalid="ignore"):
-        return total / count
 
 
 def target_chances(draws: Draws, case: int, targets: Mapping[str, float]) -> dict[str, float]:

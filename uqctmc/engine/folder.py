@@ -46,13 +46,14 @@ class Folder:
         """Hold the folder for one run. The system drops the lock when the process ends, however it ends."""
         try:
             held = sum(_size(path) for path in (self.path / _WORK).glob("*/*"))
-            check_disk(2 * result_bytes + 2**22 - held, self.path)
+            check_disk(result_bytes + 2**22 - held, self.path)
             self.path.mkdir(parents=True, exist_ok=True)
             with FileLock(self.path / _LOCK, timeout=0):
                 self.work.mkdir(parents=True, exist_ok=True)
                 for other in self.work.parent.iterdir():
                     if other != self.work:
                         shutil.rmtree(other, ignore_errors=True)
+                self._take_back()
                 yield
                 shutil.rmtree(self.work.parent, ignore_errors=True)
         except Timeout:
@@ -82,6 +83,16 @@ class Folder:
             (self.path / ASSETS).unlink()
         for name in names:
             (self.work / name).replace(self.path / name)
+
+    def _take_back(self) -> None:
+        """A run that was killed after `publish` left its draws in the result. Their checksums will tell."""
+        if (
+            any(self.work.glob("*.chunk"))
+            and not (self.work / RESULT).exists()
+            and (self.path / RESULT).is_file()
+        ):
+            shutil.copyfile(self.path / RESULT, self.work / "copy")
+            (self.work / "copy").replace(self.work / RESULT)
 
     def _explained(self, error: OSError | RuntimeError) -> Exception:
         if isinstance(error, RuntimeError) and "NetCDF" not in str(error):

@@ -33,7 +33,10 @@ class Layout:
         self.shapes = {name: tuple(len(self.coords[d][1]) for d in v.dims) for name, v in every.items()}
         self.variables = {name: v for name, v in every.items() if keep is None or name in keep}
         self.summarised = {name: output for name, output in self.variables.items() if output.summarised}
-        self.whole = len(self.variables) == len(every)
+        # Each kept index and its probability, where the table may lack what the predictive index needs.
+        self.averaged = {name: v.index_of for name, v in self.variables.items() if v.index_of}
+        if len(self.variables) == len(every):
+            self.averaged = {}
         ends = np.cumsum([0, *(math.prod(self.shapes[name]) for name in self.variables)]).tolist()
         self.rows = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(self.variables)}
         self.height, self.summarised_rows = ends[-1], ends[len(self.summarised)]
@@ -44,12 +47,26 @@ class Layout:
         """One variable of a table (..., row, draw)."""
         return table[..., self.rows[name], :].reshape(*table.shape[:-2], *self.shapes[name], table.shape[-1])
 
-    def fill(self, table: Array, model: Model, values: Values) -> None:
-        """Solve the model at `values`, into `table`."""
+    def fill(self, table: Array, model: Model, values: Values) -> Array:
+        """Solve the model at `values`, into `table`.
+
+        For each averaged index, return the sums of its probability and of the complement, and their count.
+        """
         names = [name for name in model.outputs if name in self.variables]
-        found = model.evaluate(values, names)
+        found = model.evaluate(values, [*names, *self.averaged.values()])
         for name in names:
             self.view(table, name)[...] = found[name]
         if "inputs" in self.variables:
             for row, name in zip(table[self.rows["inputs"]], model.space.stored, strict=True):
                 row[...] = values[name]
+        return np.ravel(
+            [_sums(found[name], model.complement(name, found)) for name in self.averaged.values()]
+        )
+
+
+def _sums(share: Array, complement: Array) -> list[Array]:
+    """Over the draws that are not NaN."""
+    sums = [share.sum(axis=1), complement.sum(axis=1), np.full(len(share), share.shape[1])]
+    if np.isnan(sums).any():
+        return [np.nansum(x, axis=1) for x in (share, complement, ~np.isnan(share))]
+    return sums

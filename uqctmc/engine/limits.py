@@ -26,8 +26,8 @@ def check_disk(needed: int, folder: Path) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if needed > (free := shutil.disk_usage(existing).free):
         raise InputError(
-            f"{folder}: the run needs {_size(needed)} of disk (twice the result, while it works), "
-            f"and {_size(free)} is free. Free some space, choose another folder, or lower [sampling] `n`."
+            f"{folder}: the run needs {_size(needed)} of disk, and {_size(free)} is free. Free some "
+            "space, choose another folder, or in [sampling] lower `n` or set `keep`."
         )
 
 

@@ -13,8 +13,7 @@ import numpy as np
 import xarray as xr
 
 from uqctmc._version import __version__
-from uqctmc.arrays import Array
-from uqctmc.engine.draws import Chunk, Draws, MemoryDraws
+from uqctmc.engine.draws import MemoryDraws
 from uqctmc.engine.plan import Plan
 from uqctmc.errors import InputError, as_path
 from uqctmc.formats import netcdf
@@ -104,47 +103,9 @@ def in_memory(draws: MemoryDraws, groups: Mapping[str, xr.Dataset], attrs: dict[
     return xr.DataTree.from_dict({"/": root, **groups})
 
 
-class ResultWriter:
-    """Writes a result file chunk by chunk. Threads take turns."""
-
-    def __init__(self, path: Path, draws: Draws) -> None:
-        self.path, self.layout, self.sizes = path, draws.layout, draws.cases.sizes
-        path.unlink(missing_ok=True)
-        netcdf.store(xr.Dataset(coords=draws.cases.coords | self.layout.coords), path, None)
-        with netcdf.LOCK:
-            self.file = netCDF4.Dataset(path, "a")
-            self.file.set_fill_off()
-            self.file.createDimension("sample", draws.design.n)
-            for name, variable in self.layout.variables.items():
-                stored = self.file.createVariable(name, "f8", (*self.sizes, "sample", *variable.dims))
-                stored.setncatts(variable.attrs)
-            self.file.set_auto_maskandscale(False)
-
-    def write(self, chunk: Chunk, table: Array) -> None:
-        place = (*np.unravel_index(chunk.case, tuple(self.sizes.values())), slice(chunk.start, chunk.stop))
-        arrays = {name: _draws_first(self.layout.view(table, name)) for name in self.layout.variables}
-        with netcdf.LOCK:
-            if self.file.isopen():  # A task may outlive an interrupted run.
-                for name, array in arrays.items():
-                    if array.size:
-                        self.file.variables[name][place] = array
-
-    def finish(self, groups: Mapping[str, xr.Dataset], attrs: dict[str, Any]) -> None:
-        with netcdf.LOCK:
-            self.file.setncatts(attrs)
-        self.close()
-        for name, group in groups.items():
-            netcdf.store(group, self.path, name)
-
-    def close(self) -> None:
-        with netcdf.LOCK:
-            if self.file.isopen():
-                self.file.close()
-
-
-def _draws_first(values: Array) -> Array:
-    """A contiguous copy. Row by row is several times as fast as NumPy's own, whose inner loop is short."""
-    result = np.empty((values.shape[-1], *values.shape[:-1]))
-    for index in np.ndindex(values.shape[:-1]):
-        result[:, *index] = values[index]
-    return result
+def finish_file(path: Path, groups: Mapping[str, xr.Dataset], attrs: dict[str, Any]) -> None:
+    """Add the rest of a result to the file that holds its draws."""
+    with netcdf.LOCK, netCDF4.Dataset(path, "a") as file:
+        file.setncatts(attrs)
+    for name, group in groups.items():
+        netcdf.store(group, path, name)

@@ -101,20 +101,6 @@ def normal_cdf(z: Lanes) -> Lanes:
     return where(z < 0.0, tail, 1.0 - tail)
 
 
-def normal_probability(z: Array) -> Array:
-    """Φ(z), several times as fast as SciPy's. It is 0 where it would be below 1e-300."""
-    result = lanes.empty(z.size)
-    _normal_probability(lanes.padded(z.reshape(-1)), result)
-    return result[: z.size].reshape(z.shape)
-
-
-@kernel
-def _normal_probability(z_: Array, result_: Array) -> None:
-    z, result = as_lanes((z_, result_))
-    for block in range(len(z)):
-        result[block] = where(z[block] == z[block], normal_cdf(z[block]), math.nan)
-
-
 def normal_quantile(p: ArrayLike, complement: ArrayLike | None = None) -> Array:
     """Φ⁻¹(p). Give `complement`, 1 − p, where it is known better than a subtraction would give it."""
     p = np.asarray(p, dtype=np.float64)
