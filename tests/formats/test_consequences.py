@@ -94,6 +94,55 @@ def test_a_study_reads_the_sheet_of_costs_in_a_workbook(tmp_path):
     assert uqctmc.evaluate(study).expected_total.equals(uqctmc.evaluate(frame()).expected_total)
 
 
+def with_file(path, **keys):
+    rate = [{"from": "none", "to": "complete", "per_year": 1e-3}]
+    consequences = {"structural": {"file": path, **keys}}
+    return uqctmc.Study(states=STATES, horizons=[50], rate=rate, consequences=consequences)
+
+
+def column(heading, *cells):
+    return f"state,{heading}\n" + "".join(f"DS{k},{cell}\n" for k, cell in enumerate(cells, 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        (SIMCENTER, {"id": "A-Time", "unit": "NZD", "scale": 3e6}, "in days, but `unit` is 'NZD'.*`per_day`"),
+        (SIMCENTER, {"id": "A-Time", "unit": "weeks"}, "in days, but `unit` is 'weeks'"),
+        (SIMCENTER, {"id": "A", "unit": "day"}, "replacement cost, but `unit` is 'day'"),
+        (SIMCENTER, {"id": "A", "unit": "NZD"}, "Set `scale`"),
+        (OPENQUAKE, {"unit": "M€"}, "Set `scale`"),
+        (column("loss ratio", 0.02, 0.1, 0.5, 1), {"unit": "NZ$"}, "Set `scale`"),
+        (column("cost (%)", 2, 10, 50, 100), {"unit": "euros"}, "Set `scale`"),
+        (column("cost (EUR)", 500, 600, 700, 800), {"unit": "USD"}, "in EUR, but `unit` is 'USD'"),
+        (column("downtime (days)", 5, 30, 90, 360), {"unit": "USD", "scale": 9}, "in days, but"),
+        (column("downtime", "5 days", "6 weeks", "90 days", "360 days"), {}, "in day and in week"),
+    ],
+)
+def test_a_file_may_not_contradict_the_unit(write, text, keys, message):
+    with pytest.raises(InputError, match=message):
+        with_file(write(text), **keys)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "warned"),
+    [
+        (column("loss", 0.02, 0.1, 0.5, 1), {"unit": "NZD"}, True),
+        (None, {"on_damage": SHARES, "unit": "NZD"}, True),
+        (OPENQUAKE, {"unit": "people"}, True),
+        (OPENQUAKE, {"unit": "buildings", "scale": 1}, False),
+        (None, {"on_damage": SHARES, "unit": "million NZD"}, False),
+        (SIMCENTER, {"id": "A", "unit": "loss ratio"}, False),
+        (SIMCENTER, {"id": "A-Time", "unit": "person-days", "scale": 20}, False),
+        (column("cost (€)", 500, 600, 700, 800), {"unit": "EUR"}, False),
+        (column("cost (EUR)", 500, 600, 700, 800), {"unit": "USD", "scale": 1.1}, False),
+    ],
+)
+def test_shares_with_no_scale_are_warned_of(write, text, keys, warned):
+    said = with_file(text and write(text), **keys).plan.diagnostics
+    assert any("seem to be shares" in entry.text for entry in said) == warned
+
+
 def test_real_files(shared):
     data = shared / "data"
     assert read(data / "repair/simcenter-hazus.csv", id="LF.IND1") == (0, 0.02, 0.1, 0.355, 1)

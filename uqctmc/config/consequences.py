@@ -6,12 +6,14 @@ from uqctmc.chain.metrics import METRICS
 from uqctmc.config import schema
 from uqctmc.config.reading import Reading
 from uqctmc.errors import InputError, located, suggest
+from uqctmc.formats.amount_units import COST_SHARE, SHARE, currency, duration, is_plain_money, is_share
 from uqctmc.formats.consequences import read_consequence_file
 from uqctmc.models.consequences import OUTPUTS, Consequence, Consequences
 from uqctmc.models.limits import NOT_NEGATIVE, POSITIVE, Limit
 from uqctmc.models.values import Value
 
 _DISCOUNT = Limit(usual=0.3)
+_LARGEST_SHARE = 2  # With demolition, a loss can pass the building's value.
 
 
 def read_consequences(spec: schema.Spec, reading: Reading) -> Consequences | None:
@@ -47,7 +49,7 @@ def check_same_consequences(spec: schema.Spec, scenario: schema.Spec) -> None:
 
 
 def _consequence(name: str, entry: schema.Consequence, table: str, reading: Reading) -> Consequence:
-    on_damage = entry.on_damage
+    on_damage, scaled, shares = entry.on_damage, "scale" in entry.model_fields_set, False
     if entry.file:
         read = read_consequence_file(
             reading.path(entry.file),
@@ -60,7 +62,18 @@ def _consequence(name: str, entry: schema.Consequence, table: str, reading: Read
         )
         reading.record(table, read)
         on_damage = list(map(Value, read.on_damage))
-    if on_damage is None and "scale" in entry.model_fields_set:
+        with located(entry.file):
+            _check_unit(read.unit, entry.unit, scaled)
+        shares = read.unit in (SHARE, COST_SHARE) and not is_share(entry.unit)
+    if on_damage and is_plain_money(entry.unit):
+        fixed = [value.coefficient for value in on_damage if not value.names]
+        shares |= 0 < max(fixed, default=0) <= _LARGEST_SHARE
+    if shares and not scaled:
+        reading.warnings.append(
+            f"{table}: its numbers seem to be shares, but with no `scale` they are taken as {entry.unit}. "
+            "Set `scale` to what they are shares of, or to 1 to confirm."
+        )
+    if on_damage is None and scaled:
         reading.warnings.append(f"{table}: `scale` has no effect, since it multiplies `on_damage` alone.")
     return Consequence(
         entry.unit,
@@ -70,6 +83,30 @@ def _consequence(name: str, entry: schema.Consequence, table: str, reading: Read
         reading.use(table, "upfront", entry.upfront, NOT_NEGATIVE),
         reading.use(table, "discount_rate", entry.discount_rate, _DISCOUNT),
     )
+
+
+def _check_unit(stated: str, unit: str, scaled: bool) -> None:
+    """Refuse a file whose `stated` unit contradicts the consequence's."""
+    if stated in (SHARE, COST_SHARE) and currency(unit) and not scaled:
+        raise InputError(
+            f"its numbers are {stated}, and `unit` is {unit!r}. Set `scale` to the replacement cost."
+        )
+    if duration(stated):
+        wrong = bool(unit) and duration(unit) != stated
+        stated += "s"
+    else:
+        money = currency(unit)
+        exchanged = currency(stated) and money not in ("", "money", stated)  # `scale` may be the rate.
+        wrong = bool(
+            (stated not in ("", SHARE) and duration(unit) and not money) or (exchanged and not scaled)
+        )
+    if wrong:
+        raise InputError(
+            f"its numbers are in {stated}, but `unit` is {unit!r}. Correct `unit`, or choose other numbers: "
+            "in Hazus, the `id` of costs ends in -Cost, and that of days in -Time."
+            + " To put a price on time, use `per_day`."
+            * bool(duration(stated) and currency(unit))
+        )
 
 
 def _by_state(given: Sequence[Value] | None, table: str, key: str, reading: Reading) -> tuple[Value, ...]:

@@ -1,5 +1,6 @@
 """Tables of what each damage state costs: SimCenter's, OpenQuake's, and those that a person typed."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 from uqctmc.errors import InputError, located
 from uqctmc.formats import simcenter
+from uqctmc.formats.amount_units import COST_SHARE, SHARE, currency, duration
 from uqctmc.formats.by_state import state_entries
 from uqctmc.formats.layout import typed_table
 from uqctmc.formats.lognormal import SPREADS, statistic_of
@@ -25,6 +27,7 @@ _CLASS, _KIND = ("risk_id", "taxonomy"), ("consequence", "cname")
 @dataclass(frozen=True, kw_only=True)
 class ConsequenceFile:
     on_damage: tuple[float, ...]  # For each of the study's states, with any per cent as a share.
+    unit: str  # A currency, a unit of time, SHARE or COST_SHARE; or "" if the file names none of them.
     understood: dict[str, str]
     warnings: tuple[str, ...]
     files: tuple[Path, ...]
@@ -38,6 +41,7 @@ class _Amounts(NamedTuple):
     by_state: dict[int, tuple[str, float]]  # The file's name for each of the study's states, and its number.
     per_cent: bool | None  # None if the file does not say.
     doubt: str = ""  # Why they may be in per cent, though they are not marked.
+    unit: str = ""
 
 
 def read_consequence_file(
@@ -79,6 +83,7 @@ def read_consequence_file(
     }
     return ConsequenceFile(
         on_damage=tuple(found.by_state.get(k, ("", 0))[1] / divisor for k in range(len(states))),
+        unit=SHARE if divisor > 1 else found.unit,
         understood={heading: text for heading, text in understood.items() if text},
         warnings=tuple(source.warnings),
         files=(path,),
@@ -102,8 +107,9 @@ def _in_per_cent(found: _Amounts, given: bool | None) -> bool:
 def _simcenter(sheet: Sheet, request: SetRequest, name: str) -> _Amounts | None:
     if (found := simcenter.read_costs(sheet, request)) is None:
         return None
-    id, amounts = found
-    return _Amounts("SimCenter costs", id, dict(enumerate(amounts.items(), start=1)), False)
+    id, amounts, stated = found
+    unit = COST_SHARE if key(stated) == "loss_ratio" else currency(stated) or duration(stated)
+    return _Amounts("SimCenter costs", id, dict(enumerate(amounts.items(), start=1)), False, unit=unit)
 
 
 def _openquake(sheet: Sheet, request: SetRequest, name: str) -> _Amounts | None:
@@ -126,9 +132,8 @@ def _openquake(sheet: Sheet, request: SetRequest, name: str) -> _Amounts | None:
     marks = [(x, unit + table.meanings[k]) for k, (x, unit) in zip(columns, cells, strict=True)]
     alike = [other for other in table.rows if all(other.cells[k] == row.cells[k] for k in kinds)]
     what = ", ".join(row.cells[k] for k in kinds)
-    return _Amounts(
-        f"OpenQuake consequences: {what}", id, by_state, _marked(marks), _doubt(table, alike, columns)
-    )
+    doubt = _doubt(table, alike, columns)
+    return _Amounts(f"OpenQuake consequences: {what}", id, by_state, _marked(marks), doubt, SHARE)
 
 
 def _row_named(name: str, id: str, rows: list[Row], kinds: list[int], all_rows: Sequence[Row]) -> Row:
@@ -162,7 +167,7 @@ def _plain(sheet: Sheet, request: SetRequest, name: str) -> _Amounts | None:
     columns = _amount_columns(stated, request)
     id, entries = state_entries(stated, states, request.id, lambda k, said: k in columns and _is_amount(said))
     amounts: dict[str, float] = {}
-    places, marks = {}, []
+    places, marks, units = {}, [], set[str]()
     for entry in entries:
         value, unit = table.amount(entry.row, entry.column, large=True)
         with located(place := table.place(entry.row, entry.column)):
@@ -175,11 +180,20 @@ def _plain(sheet: Sheet, request: SetRequest, name: str) -> _Amounts | None:
                 )
         places[entry.state] = place
         marks.append((value, entry.said + unit))
+        if value:
+            units.add((entry.said + unit).get("duration") or _unit_in(table.header[entry.column]))
+    if len(units := units - {""}) > 1:
+        raise InputError(f"its numbers are in {' and in '.join(sorted(units))}. Give all in one unit.")
     numbers = state_numbers(places, states, [len(states) - 1], sizes=amounts)
     by_state = {numbers[label]: (label, amount) for label, amount in amounts.items()}
     if len(by_state) < len(amounts):
         raise InputError(f"two of {', '.join(map(repr, amounts))} name the same state. Keep one.")
-    return _Amounts("plain table", id, by_state, _marked(marks), _doubt(table, table.rows, columns))
+    doubt = _doubt(table, table.rows, columns)
+    return _Amounts("plain table", id, by_state, _marked(marks), doubt, min(units, default=""))
+
+
+def _unit_in(heading: str) -> str:
+    return currency(heading) or SHARE * bool(re.search("ratio(?!n)|share|fraction", heading, re.I))
 
 
 def _is_amount(said: Meaning) -> bool:

@@ -148,7 +148,7 @@ def read(sheet: Sheet, request: SetRequest, start: int, dispersion: float) -> Ob
             raise InputError(
                 f"line {row.line}: it starts from {states[state]!r}, which has failed already. Remove it."
             )
-    runs = np.array([_count(table, row, *total) if total else 1 for row in table.rows])
+    runs = np.array([_count(table, row, total[0]) if total else 1 for row in table.rows])
     counts = np.array([[_count(table, row, k, answered) for k in counted] for row in table.rows], dtype=int)
     counts *= runs[:, None] if answered else 1
     format = "states before and after" if after else "stripes"

@@ -130,8 +130,8 @@ def read_repair(sheet: Sheet, request: SetRequest) -> RepairSet | None:
     return RepairSet("SimCenter repair times", id, repairs, labels, names[len(labels) :])
 
 
-def read_costs(sheet: Sheet, request: SetRequest) -> tuple[str, dict[str, float]] | None:
-    """The ID and each damage state's mean. Rows whose ID ends in -Cost are shares of the replacement cost."""
+def read_costs(sheet: Sheet, request: SetRequest) -> tuple[str, dict[str, float], str] | None:
+    """The ID, each damage state's mean, and their unit. An `id` may leave out its ending, -Cost."""
     table = find_table(sheet, ("id",), ("ds1_theta_0",), ragged=True)
     if table is None:
         return None
@@ -148,7 +148,7 @@ def read_costs(sheet: Sheet, request: SetRequest) -> tuple[str, dict[str, float]
     if len(means) == len(request.states) and len(set(list(means.values())[-2:])) == 1:
         means.popitem()
     by_position(list(means), request.states)
-    return id, means
+    return id, means, _cell(table, row, "DV-Unit")
 
 
 def _choose_row(table: Table, id: str | None, suffix: str = "") -> tuple[str, Row]:
