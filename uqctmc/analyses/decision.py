@@ -135,7 +135,7 @@ def _at_site(
         **compared(upfront, total, base),
         "probability_best": chance,
         "value_of_perfect_information": regret.min(),
-        "value_of_information": _values(draws.cases, named, u, cost, regret.min()),
+        "value_of_information": _values(draws.cases, consequence, named, u, cost, regret.min()),
     }
 
 
@@ -151,7 +151,9 @@ def _costs(draws: Draws, consequence: int, site: int) -> Iterator[tuple[Array, A
         yield u[:, defined], upfront[:, defined], total[:, defined]
 
 
-def _values(cases: Cases, named: dict[str, list[int]], u: Array, cost: Array, perfect: float) -> Array:
+def _values(
+    cases: Cases, consequence: int, named: dict[str, list[int]], u: Array, cost: Array, perfect: float
+) -> Array:
     """The value of learning each factor. That of a lone factor is the value of perfect information."""
     from uqctmc.uq.information import value_of_information
 
@@ -164,9 +166,16 @@ def _values(cases: Cases, named: dict[str, list[int]], u: Array, cost: Array, pe
         rows = blocks.get(cases.columns[axis])
         return [column[rows.pick(u[axis])] for column in rows.table.values()] if rows else [u[axis]]
 
-    inputs = (np.array([x for axis in axes for x in learnt(axis)]) for axes in named.values())
-    found = np.minimum([value_of_information(cost, x) for x in inputs], perfect)
-    return np.where(np.isin(list(named), _independent(cases, named)), np.nan, found)
+    def value(name: str, axes: list[int]) -> float:
+        if idle.issuperset(factors.uncertain_inputs(cases, axes)):
+            return 0.0  # A regression on it would find only noise.
+        if name in unknown:
+            return np.nan
+        return value_of_information(cost, np.array([x for axis in axes for x in learnt(axis)]))
+
+    idle = cases.idle.get(cases.models[0].coords["consequence"][1][consequence], frozenset())
+    unknown = _independent(cases, named)
+    return np.minimum([value(name, axes) for name, axes in named.items()], perfect)
 
 
 def _independent(cases: Cases, named: dict[str, list[int]]) -> list[str]:

@@ -6,6 +6,7 @@ many sites, this is risk-targeted design (Luco et al. 2007, SEAOC Convention Pro
 
 import math
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class _Answer(NamedTuple):
     met_above: float
     tried: tuple[float, float] = (math.nan, math.nan)
     best: float = math.nan  # The margin nearest to 0, where none is 0.
+    flat: bool = False  # Whether the input moves nothing.
 
 
 def check(plan: Plan, settings: Settings) -> None:
@@ -94,7 +96,8 @@ def _solve(design: Design, name: str, task: tuple[Model, str, float]) -> _Answer
     if isinstance(ending, Crossing):
         return _Answer(start * 2**ending.place, float(ending.slope * start > 0))
     low, high = sorted(start * 2**end for end in (ending.low, ending.high))
-    return _Answer(math.nan, math.nan, (low, high), ending.nearest)
+    flat = whole(ending.low) == whole(ending.high) == whole(0) and abs(whole(0)) < _FAR
+    return _Answer(math.nan, math.nan, (low, high), ending.nearest, flat)
 
 
 def _margin(task: tuple[Model, str, float], design: Design, draws: int, fixed: dict[str, float]) -> float:
@@ -119,13 +122,18 @@ def _margin(task: tuple[Model, str, float], design: Design, draws: int, fixed: d
 
 
 def _warn_of_misses(context: Context, name: str, metric: str, answers: list[_Answer]) -> None:
-    """One warning for the cases that never meet a target, and one for those that always do."""
+    """One warning for the cases that never meet a target, and one for those that always do.
+
+    Those in which the input has no effect have their own.
+    """
     cases, target = context.cases, context.plan.targets[metric]
-    for always in False, True:
-        missed = [k for k, a in enumerate(answers) if math.isnan(a.value) and (a.best > 0) == always]
+    for always, flat in product((False, True), repeat=2):
+        missed = [
+            k for k, a in enumerate(answers) if math.isnan(a.value) and (a.best > 0, a.flat) == (always, flat)
+        ]
         if not missed:
             continue
-        (low, high), margin = answers[missed[0]][2:]
+        (low, high), margin = answers[missed[0]].tried, answers[missed[0]].best
         margin = math.copysign(math.inf, margin) if abs(margin) == _FAR else margin
         is_index = cases.outputs[metric].index_of
         best = (
@@ -135,8 +143,11 @@ def _warn_of_misses(context: Context, name: str, metric: str, answers: list[_Ans
         )
         where = f" in {cases.label(missed[0])}" * bool(cases.sizes)
         where += f" (and {len(missed) - 1:,} more of the {len(answers):,} cases)" * (len(missed) > 1)
-        context.warn(
-            f"The required {name} for the target {metric} = {target:g} is NaN{where}: "
-            f"{'every' if always else 'no'} value from {low:.4g} to {high:.4g} meets it, and the "
+        cause = (
+            f"{name} has no effect on it, and the target is {'met' if always else 'missed'} whatever its "
+            "value. Check that the fragilities or rates use it."
+            if flat
+            else f"{'every' if always else 'no'} value from {low:.4g} to {high:.4g} meets it, and the "
             f"{'worst' if always else 'best'} {best}. Check the target, or solve for another input."
         )
+        context.warn(f"The required {name} for the target {metric} = {target:g} is NaN{where}: {cause}")

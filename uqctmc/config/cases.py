@@ -15,6 +15,7 @@ from uqctmc.config.portfolio import read_portfolio
 from uqctmc.config.reading import Reading
 from uqctmc.config.samples import read_rows
 from uqctmc.config.schema import SCENARIO_PARTS, Spec
+from uqctmc.config.slips import idle_inputs, likely_slips
 from uqctmc.config.structures import read_structures
 from uqctmc.errors import InputError, located
 from uqctmc.formats.source import reading_once
@@ -75,8 +76,6 @@ def _read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple
     ]
     spaces = input_spaces(spec, reading.implied_inputs, uses, rows)
     used = {name for use in reading.uses for name in use.value.names}
-    if not spec.model and (unused := [name for name in spec.inputs if name not in used]):
-        reading.warnings.append(f"No value uses these inputs, so they have no effect: {', '.join(unused)}.")
     if spec.observations:
         unchanged_makers, own = (makers[""], readings[""]) if "" in makers else read_structures(spec, folder)
         reading.checksums |= own.checksums
@@ -99,7 +98,9 @@ def _read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple
         for name, space in zip(sources, spaces, strict=True)
         for make in makers[name]
     ]
-    return Cases(models, tuple(spec.scenarios), reading.sites), reading
+    cases = Cases(models, tuple(spec.scenarios), reading.sites, idle_inputs(spec, variants))
+    reading.warnings += likely_slips(spec, variants, cases, used)
+    return cases, reading
 
 
 def _combined(readings: Mapping[str, Reading]) -> Reading:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-from uqctmc.config.schema import SCENARIO_PARTS, Spec
+from uqctmc.config.schema import SCENARIO_PARTS, Spec, Table
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.models.limits import Use
 from uqctmc.uq.distributions import Distribution, make_distribution
@@ -40,7 +40,7 @@ def input_spaces(
             if key not in base.laws:
                 raise InputError(
                     f"{place}: unknown input {key!r}. A scenario replaces entries of [inputs], or changes "
-                    f"the tables {', '.join(SCENARIO_PARTS)}. {suggest(key, base.laws)}"
+                    f"the tables {', '.join(SCENARIO_PARTS)}. {_home(key, spec) or suggest(key, base.laws)}"
                 )
         changes = _read(entries, place)
         scenarios.append(
@@ -65,6 +65,20 @@ def input_spaces(
             InputSpace(columns, each.laws, each.groups, correlations, labels, independent)
             for each in scenarios
         ]
+
+
+def _home(key: str, spec: Spec) -> str:
+    """Where a key belongs, if it is one of the study's own and not an input."""
+    if key in type(spec).model_fields and key not in SCENARIO_PARTS:
+        return f"`{key}` belongs above the first table, and holds for all scenarios."
+    tables = {part: getattr(spec, part) for part in SCENARIO_PARTS}
+    tables |= {f"consequences.{name}": table for name, table in spec.consequences.items()}
+    paths = [
+        f"{path}.{key}"
+        for path, table in tables.items()
+        if isinstance(table, Table) and key in table.known_keys()
+    ]
+    return f"To change that key, write {' or '.join(paths[:3])}." if paths else ""
 
 
 def _independent(spec: Spec, scenarios: Sequence[_Inputs]) -> dict[str, str]:
@@ -109,6 +123,10 @@ def _read(entries: Mapping[str, Any], table: str) -> _Inputs:
                     "an input's name takes letters, digits and _, and no digit first. Rename it."
                 )
             if not isinstance(entry, dict):
+                if name in Spec.model_fields and isinstance(entry, str | list | bool):
+                    raise InputError(
+                        "it is a key of the study, and not an input. Move it above the first table."
+                    )
                 found.laws[name] = _number(entry)
                 continue
             parameters = dict(entry)

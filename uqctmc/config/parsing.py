@@ -81,7 +81,9 @@ def _explain(top: type[Spec], fault: ErrorDetails) -> str:
     if kind == "extra_forbidden":
         return f"{place or 'top level'}: unknown key {key!r}. {_remedy(top, table, key)}"
     if kind == "missing":
-        return f"{place or 'top level'}: `{key}` is missing. Add it."
+        low = not place and isinstance(given.get("inputs"), dict) and key in given["inputs"]
+        remedy = "Move it from [inputs] to above the first table." if low else "Add it."
+        return f"{place or 'top level'}: `{key}` is missing. {remedy}"
     entry = f", entry {rest[1] + 1}" if len(rest) > 1 and isinstance(rest[1], int) else ""
     place = " ".join(filter(None, [place, key and f"`{key}`{entry}"]))
     if kind == "value_error":

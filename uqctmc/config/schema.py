@@ -5,6 +5,7 @@ from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -253,10 +254,18 @@ class Observations(Transition):
     unit: str | None = None
 
 
+def _yearly(rate: float) -> float:
+    if rate > 1:
+        raise InputError(
+            f"it is {rate:g} collapses a year. For a return period of {rate:g} years, give {1 / rate:.3g}."
+        )
+    return rate
+
+
 class Targets(Table):
     beta: float | None = None
     rho: float | None = None
-    collapse_rate: Annotated[float, Field(gt=0)] | None = None
+    collapse_rate: Annotated[float, Field(gt=0), AfterValidator(_yearly)] | None = None
 
 
 class Sampling(Table):

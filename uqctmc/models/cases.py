@@ -1,7 +1,7 @@
 """A study's models. A case is one scenario at one site."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,6 +23,9 @@ class Cases:
     models: Sequence[Model]  # By scenario, then by site.
     scenarios: tuple[str, ...] = ()  # Empty where the result has no such dimension.
     sites: tuple[SiteHazard, ...] = ()
+    idle: Mapping[str, frozenset[str]] = field(
+        default_factory=dict
+    )  # The inputs that cannot move a consequence.
 
     @property
     def outputs(self) -> Mapping[str, Output]:

@@ -77,10 +77,6 @@ def odd_fragilities(curves: Curves, states: Sequence[str], standing: int) -> Ite
                 f"A fragility has a dispersion above {_WIDEST_DISPERSION}, which is unusual. It is the "
                 "standard deviation of ln(intensity), such as 0.4, and not a per cent."
             )
-    if pairs := crossing_curves(curves):
-        yield Diagnostic(
-            f"Fragility curves cross, so each is raised to the more severe ones: {arrows(states, *pairs)}."
-        )
 
 
 def crossing_curves(curves: Curves) -> list[Pair]:

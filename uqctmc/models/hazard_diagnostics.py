@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from uqctmc.arrays import Array
 from uqctmc.models.base import Diagnostic
-from uqctmc.models.diagnostics import arrows
+from uqctmc.models.diagnostics import arrows, crossing_curves
 from uqctmc.models.hazard import Curves, HazardModel
 from uqctmc.models.values import Values, draw_count
 from uqctmc.seismic.curves import Fragility, Lognormal, Tabulated
@@ -37,6 +37,27 @@ def likely_slips(hazard: HazardModel, curves: Curves, values: Values) -> Iterato
                 "usually between 2 and 4. Check its sign, and the unit.",
                 severity=2,
             )
+
+
+def crossings(
+    hazard: HazardModel | None, curves: Curves, values: Values, states: Sequence[str]
+) -> Iterator[Diagnostic]:
+    """Fitted curves nearly always cross somewhere, so it is a note unless raising them moves a rate."""
+    if not (pairs := crossing_curves(curves)):
+        return
+    text, most = (
+        f"Fragility curves cross, so each is raised to the more severe ones: {arrows(states, *pairs)}.",
+        np.inf,
+    )
+    if hazard:
+        drawn = hazard.draw(values, draw_count(values))
+        raised = hazard.exceedance(drawn, curves)
+        with np.errstate(all="ignore"):
+            ratios = [raised[p].sum() / hazard.exceedance(drawn, {p: curves[p]})[p].sum() for p in pairs]
+        most = max(float(np.nan_to_num(ratios, nan=1, posinf=1e300).max()) - 1, 0)
+        size = _size(most) if most > _NOTABLE else f"under {_NOTABLE:.0%}"
+        text += f" That raises a mean rate of reaching a state by {size}."
+    yield Diagnostic(text, topic="crossing", severity=1 - 1 / (1 + most), expected=most <= _NOTABLE)
 
 
 def floor_cause(curve: Fragility) -> str:

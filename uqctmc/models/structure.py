@@ -121,6 +121,7 @@ class Structure(Model):
         yield from diagnostics.per_cents(self.uses, values)
         if curves := self.curves(values):
             yield from diagnostics.odd_fragilities(curves, self.states, self.standing)
+            yield from hazard_diagnostics.crossings(self.hazard, curves, values, self.states)
         if hazard := self.hazard:
             yield from hazard_diagnostics.likely_slips(hazard, curves, values)
             yield from hazard_diagnostics.mean_curve(hazard, self.curves(self.central()), self.states)
