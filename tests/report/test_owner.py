@@ -30,6 +30,32 @@ def retrofit(**keys):
     return frame(scenarios=OPTIONS, decision={"minimise": "loss"}, **keys)
 
 
+def test_what_is_not_money_is_not_worded_as_a_cost():
+    study = retrofit(targets={"beta": 2}, sampling={"n": 64}).replace(decision={"minimise": "downtime"})
+    text, rows = opening(study)
+    assert text.startswith("“<walls>” is the best option over 50 years. It has the least expected downtime:")
+    assert list(rows)[:2] == ["Expected downtime (days)", "Avoided against “as_built” (days)"]
+    assert not re.search("cheap|spent|Cost", text + " ".join(rows))
+
+
+def test_a_target_that_is_met_whatever_the_input_is_not_called_unfound():
+    fixed = [{"from": "undamaged", "to": "collapsed", "median": 9, "dispersion": 0.4}]
+    keys = {"targets": {"beta": 2}, "required": {"input": "strength"}, "sampling": {"n": 16}}
+    _, rows = opening(frame(scenarios={"old": {}, "new": {"fragility": fixed}}, **keys))
+    assert rows["… to meet it, strength must be"][1] == "any tried"
+
+
+def test_the_input_that_a_hazard_file_implies_is_explained(tmp_path):
+    (file := tmp_path / "hazard.csv").write_text(
+        "im,p16,p50,p84\n0.1,0.03,0.3,3\n1,1e-4,1e-3,1e-2\n3,6e-6,6e-5,6e-4\n"
+    )
+    hazard = {"file": file, "quantity": "rate", "k0": None, "k1": None}
+    assert (
+        "“hazard” is which of the hazard file’s curves"
+        in opening(retrofit(hazard=hazard, sampling={"n": 64}))[0]
+    )
+
+
 def test_costs_that_are_known_in_closed_form():
     inputs = {"x": {"dist": "uniform", "low": 0, "high": 4000, "label": "ground"}}
     text, rows = opening(priced({"keep": 5000, "mend": "x", "renew": 3000}, inputs))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from uqctmc.arrays import Array
+from uqctmc.formats.amount_units import currency
 from uqctmc.models.consequences import ANNUAL, TOTAL
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, MOST_SCENARIOS, Scenario, View
 from uqctmc.report.wording import as_given, decimals, magnitude, number, percent, years
@@ -39,6 +40,24 @@ class OptionTable(NamedTuple):
 def decided(view: View, name: str) -> Array:
     """A variable of the `decision` group, for all the scenarios."""
     return view.read(f"decision/{name}")
+
+
+class Words(NamedTuple):
+    """How to speak of what is minimised. Only money, with a price on some option, is a cost."""
+
+    priced: bool
+    best: str
+    now: str  # It is "" if no option has an `upfront`.
+    whole: str
+
+
+def words(view: View) -> Words:
+    attrs, upfront = view.group("decision").attrs, bool(decided(view, "upfront").any())
+    if upfront and (currency(attrs["unit"]) or not attrs["unit"]):
+        return Words(True, "cheapest", "Cost now", "Cost over the life")
+    if upfront:
+        return Words(False, "best", f"Upfront {attrs['minimise']}", f"Total {attrs['minimise']}")
+    return Words(False, "best", "", f"Expected {attrs['minimise']}")
 
 
 def by_cost(view: View) -> list[Scenario]:
@@ -103,9 +122,15 @@ def required(view: View, metric: str, scenario: Scenario, bare: bool = False, **
     return f"at {'least' if above else 'most'} " * (not bare) + number(rounded, 3)
 
 
+def required_cell(view: View, metric: str, scenario: Scenario, **at: int) -> str:
+    """With no value that just meets the target, either all that were tried meet it or none does."""
+    met = view.meets(metric, view.predictive(metric, scenario, **at))
+    return required(view, metric, scenario, False, **at) or ("any tried" if met else "none found")
+
+
 def required_alike(view: View, metric: str) -> bool:
     """Whether all the options need one value, as they do where they differ only in that input."""
-    return len({required(view, metric, scenario) for scenario in view.all_scenarios}) == 1
+    return len({required_cell(view, metric, scenario) for scenario in view.all_scenarios}) == 1
 
 
 def given(view: View, scenario: Scenario) -> str:
@@ -144,23 +169,27 @@ def _decision_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow]:
             "probability_best",
         )
     )
-    money = view.consequences[name], max(cost)
-    yield _amounts("Cost now", upfront, *money)
-    yield _amounts(f"Expected {name}", [mean(view, TOTAL, name, option) for option in options], *money)
-    row = _amounts("Cost over the life", cost, *money)
+    money, said = (view.consequences[name], max(cost)), words(view)
+    if said.now:
+        yield _amounts(said.now, upfront, *money)
+        yield _amounts(f"Expected {name}", [mean(view, TOTAL, name, option) for option in options], *money)
+    row = _amounts(said.whole, cost, *money)
     yield row._replace(
         cells=[Cell(c.text, "best" * (x == min(cost))) for c, x in zip(row.cells, cost, strict=True)]
     )
-    row = _amounts(f"Net benefit against “{attrs['baseline']}”", benefit, *money)
+    row = _amounts(
+        f"{'Net benefit' if said.now else 'Avoided'} against “{attrs['baseline']}”", benefit, *money
+    )
     row.cells[base] = Cell("–")
     yield row
     ratios = [
         number(x, 1 + decimals(x, 1, 1, "e") if x < 1 else 3) if paid > upfront[base] else "–"
         for x, paid in zip(ratio, upfront, strict=True)
     ]
-    yield OptionRow("Benefit for each unit spent", list(map(Cell, ratios)))
+    if said.now:
+        yield OptionRow("Benefit for each unit spent", list(map(Cell, ratios)))
     if view.draws > 1:
-        yield OptionRow("Chance of being the cheapest", [Cell(percent(share)) for share in chance])
+        yield OptionRow(f"Chance of being the {said.best}", [Cell(percent(share)) for share in chance])
 
 
 def _consequence_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow]:
@@ -186,7 +215,7 @@ def _target_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow]:
             cells = [Cell(risk(view, metric, s), mark) for s, mark in zip(options, marks, strict=True)]
             yield OptionRow(f"{measure.capitalize()} (target: at most {risk(view, metric, None)})", cells)
             if solved and not required_alike(view, metric):
-                cells = [Cell(required(view, metric, option) or "none found") for option in options]
+                cells = [Cell(required_cell(view, metric, option)) for option in options]
                 yield OptionRow(f"… to meet it, {solved} must be", cells)
         elif metric == "beta" and view.kept(metric):
             yield OptionRow(measure.capitalize(), [Cell(risk(view, metric, option)) for option in options])

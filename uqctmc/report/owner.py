@@ -1,5 +1,6 @@
 """What an owner asks, in plain sentences that need no index: cost, targets, and what to find out first."""
 
+import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,12 +9,16 @@ import numpy as np
 from uqctmc.models.consequences import TOTAL
 from uqctmc.report import options
 from uqctmc.report.asset_options import priced_options, worth_it
-from uqctmc.report.options import MEASURES, by_cost, decided, meets_all, risk
+from uqctmc.report.options import MEASURES, by_cost, decided, meets_all, risk, words
 from uqctmc.report.view import Scenario, View
 from uqctmc.report.wording import amount, count, listing, percent, years
 
 _NEGLIGIBLE = 1e-3  # Of the least life-cycle cost: information that is worth less is not worth naming.
 _MOST_NAMED = 4
+_HAZARD = (
+    " Here “hazard” is which of the hazard file’s curves holds at the site; a hazard study of the site would "
+    "narrow it."
+)
 
 
 class Finding(NamedTuple):
@@ -65,16 +70,22 @@ def _over_sites(view: View) -> Finding:
         return Finding(lead, "")
     wins = np.bincount(view.read("decision/life_cycle_cost", site=None).argmin(axis=0))
     parts = [f"“{view.all_scenarios[k].name}” at {wins[k]:,}" for k in np.argsort(-wins) if wins[k]]
-    return Finding(lead, f"Of the {count(len(view.sites), 'site')}, the cheapest option is {listing(parts)}.")
+    sites = count(len(view.sites), "site")
+    return Finding(lead, f"Of the {sites}, the {words(view).best} option is {listing(parts)}.")
 
 
 def _cheapest(view: View) -> Finding:
     (best, second, *_), attrs = by_cost(view), view.group("decision").attrs
     cost, chance = decided(view, "life_cycle_cost"), decided(view, "probability_best")
-    gap = cost[second.position] - cost[best.position]
+    gap, said, name = cost[second.position] - cost[best.position], words(view), attrs["minimise"]
+    subject = "What is spent now" if said.priced else f"The upfront {name}"
     rest = (
-        f"What is spent now and the {attrs['minimise']} to expect from earthquakes come to "
-        f"{_money(view, cost[best.position])}. "
+        (
+            f"{subject} and the {name} to expect from earthquakes come to "
+            if said.now
+            else f"It has the least expected {name}: "
+        )
+        + f"{_money(view, cost[best.position])}. "
         + (f"That is {_money(view, gap)} less than" if gap else "That is the same as")
         + f" “{second.name}”"
     )
@@ -84,13 +95,14 @@ def _cheapest(view: View) -> Finding:
     rest += "."
     if view.draws > 1:
         sure = percent(chance[best.position])
-        rest += f" Given what is not known, the chance that it really is the cheapest is {sure}."
+        rest += f" Given what is not known, the chance that it really is the {said.best} is {sure}."
         if chance.max() > chance[best.position]:
             rest += (
-                f" “{view.all_scenarios[chance.argmax()].name}” is the cheapest more often "
-                f"({percent(chance.max())}), but costs more on average."
+                f" “{view.all_scenarios[chance.argmax()].name}” is the {said.best} more often "
+                f"({percent(chance.max())}), but {'costs more' if said.priced else 'is worse'} on average."
             )
-    return Finding(f"“{best.name}” is the cheapest option over {years(view.years)}.", rest)
+    rest += " What the options cost to build is not counted." * (not said.priced)
+    return Finding(f"“{best.name}” is the {said.best} option over {years(view.years)}.", rest)
 
 
 def _expected(view: View) -> Finding:
@@ -132,7 +144,7 @@ def _targets(view: View) -> Finding:
         return Finding(lead, _limits(view) + standing(first), not passing)
     if not passing:
         lead = (
-            "The cheapest option misses a target, and so do all the others."
+            f"The {words(view).best} option misses a target, and so do all the others."
             if deciding
             else f"No option meets {targets}."
         )
@@ -142,8 +154,9 @@ def _targets(view: View) -> Finding:
     if deciding and first != passing[0]:
         cost = decided(view, "life_cycle_cost")
         more = _money(view, cost[passing[0].position] - cost[first.position])
-        lead = "The cheapest option misses a target. "
-        lead += f"The cheapest that meets {targets} is “{passing[0].name}”, for {more} more."
+        said = words(view)
+        lead = f"The {said.best} option misses a target. The {said.best} that meets {targets} is "
+        lead += f"“{passing[0].name}”, {'for' if said.priced else 'with'} {more} more."
         others = f" {_quoted(passing[1:])} also meet{'s' * (len(passing) == 2)} {targets}." * (
             len(passing) > 1
         )
@@ -164,6 +177,8 @@ def _required(view: View) -> Finding:
         leads.append(
             f"To meet {aim}, {name} must be {value}."
             if value
+            else f"Every {name} that was tried meets {aim}: see the warnings."
+            if view.meets(metric, view.predictive(metric, first))
             else f"No {name} just meets {aim}: see the warnings."
         )
         found = view.read("required/value", first, target=metric, site=None)
@@ -181,9 +196,10 @@ def _to_investigate(view: View) -> Finding:
     values, names = decided(view, "value_of_information"), view.names("factor", "decision")
     perfect = float(decided(view, "value_of_perfect_information"))
     least = _NEGLIGIBLE * decided(view, "life_cycle_cost").min()
+    said, minimised = words(view), view.group("decision").attrs["minimise"]
     if not perfect > least:
         return Finding(
-            "No investigation would pay.", "Better knowledge would hardly ever change the cheapest."
+            "No investigation would pay.", f"Better knowledge would hardly ever change the {said.best}."
         )
     everything = f"Knowing everything would save {amount(perfect, view.group('decision').attrs['unit'], 2)}"
     worth = [(names[k], values[k]) for k in np.argsort(-values)[:3] if values[k] > least]
@@ -197,8 +213,17 @@ def _to_investigate(view: View) -> Finding:
     then = listing([f"“{other}” ({amount(x, unit, 2)})" for other, x in others])
     return Finding(
         f"Investigate “{name}” first.",
-        f"Knowing it before choosing is worth up to {amount(value, unit, 2)}"
+        f"Knowing it before choosing {'is worth' if said.priced else 'would save'} up to "
+        + amount(value, unit, 2)
         + f"; then {then}" * bool(others)
         + ("." if len(names) == 1 else f". {everything}.")
-        + " This counts cost alone, and not the targets." * bool(view.targets),
+        + f" This counts {'cost' if said.priced else minimised} alone, and not the targets."
+        * bool(view.targets)
+        + _HAZARD * ("hazard" in dict(worth) and _picks_the_curve(view)),
     )
+
+
+def _picks_the_curve(view: View) -> bool:
+    """Whether "hazard" is the input that a file of several curves implies."""
+    tables = json.loads(view.group("exhibits").attrs["description"]) if view.has("exhibits") else {}
+    return any(rows.get("drawn from", "").endswith("at the percentile hazard") for rows in tables.values())

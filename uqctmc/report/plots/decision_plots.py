@@ -29,22 +29,26 @@ def costs(view: View, ax: Axes) -> list[Key]:
     shown, attrs = options.shown(view), view.group("decision").attrs
     positions = [scenario.position for scenario in shown]
     cost, upfront = (options.decided(view, name)[positions] for name in ("life_cycle_cost", "upfront"))
-    size, name = _in_unit("Cost over the life", cost.max(), attrs["unit"])
+    said = options.words(view)
+    size, name = _in_unit(said.whole, cost.max(), attrs["unit"])
     rows = np.arange(len(shown))
     ax.barh(rows, upfront / size, 0.6, color=_BLUE, lw=0)
     ax.barh(rows, (cost - upfront) / size, 0.6, upfront / size, color=_BLUE, alpha=PALE, lw=0)
     _end_labels(ax, cost / size, 3, [scenario.name for scenario in shown])
     _amount_frame(ax, name, "", f"Over {years(view.years)}")
-    return [Key("cost now", _BLUE, fill=1), Key(f"expected {attrs['minimise']}", _BLUE, fill=PALE)]
+    now = Key(said.now[:1].lower() + said.now[1:], _BLUE, fill=1)
+    return [now, Key(f"expected {attrs['minimise']}", _BLUE, fill=PALE)] if said.now else []
 
 
 def information(view: View, ax: Axes) -> list[Key]:
     values, names = options.decided(view, "value_of_information"), view.names("factor", "decision")
     perfect = float(options.decided(view, "value_of_perfect_information"))
+    said = options.words(view)
     if not perfect > 0:
-        raise NothingToDraw("One option is the cheapest in every draw, so information has no value.")
+        raise NothingToDraw(f"One option is the {said.best} in every draw, so information has no value.")
     order = np.argsort(-values, kind="stable")[: min(MOST_FACTORS - 1, np.isfinite(values).sum())]
-    size, name = _in_unit("Most that is worth paying", perfect, view.group("decision").attrs["unit"])
+    heading = "Most that is worth paying" if said.priced else "Most that it would save"
+    size, name = _in_unit(heading, perfect, view.group("decision").attrs["unit"])
     widths = np.append(values[order], perfect) / size
     widths[widths < _NOISE * widths[-1]] = 0
     ax.barh(range(len(widths)), widths, 0.6, color=[drawing.GREY] * len(order) + [INK], lw=0)

@@ -20,10 +20,11 @@ def page(view: View) -> Iterator[Block]:
     if view.labels("consequence") and not view.consequences:
         yield str(NotKept(TOTAL, "Showing the consequences"))
     if view.has("decision"):
-        factors = len(view.labels("factor", "decision"))
+        factors, said = len(view.labels("factor", "decision")), options.words(view)
         yield FigureSpec(
-            "What each option costs" + ", and what it is worth to know more" * bool(factors),
-            "The shortest bar is the cheapest option."
+            ("What each option costs" if said.priced else f"{said.whole} with each option")
+            + ", and what it is worth to know more" * bool(factors),
+            f"The shortest bar is the {said.best} option."
             + " The value of knowing an input is what choosing with that knowledge would save, on average."
             * bool(factors),
             [partial(plots.costs, view)] + [partial(plots.information, view)] * bool(factors),
@@ -83,7 +84,7 @@ def design_map(view: View) -> Iterator[Block]:
         caption += f" at the {_MOST_SITES} sites with the lowest β (result.nc has all)"
     rows = {
         s.name: [
-            [view.sites[k], *(options.required(view, m, s, site=k) or "none found" for m in view.targets)]
+            [view.sites[k], *(options.required_cell(view, m, s, site=k) for m in view.targets)]
             for k in order[s.position]
         ]
         for s in scenarios
