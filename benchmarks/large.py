@@ -1,4 +1,4 @@
-"""Time and peak memory of the command on large studies, report included. It needs 10 GB of disk."""
+"""Time and peak memory of the command on large studies, report included. It needs 5 GB of disk."""
 
 import os
 import shutil
@@ -18,26 +18,20 @@ import uqctmc
 REPEATS = 2  # The best counts: the time to write varies a good deal.
 
 
-def measure(study: uqctmc.Study, folder: Path, jobs: int) -> tuple[float, float]:
-    """Seconds and peak GB of one run in a process of its own."""
+def measure(study: uqctmc.Study, folder: Path, jobs: int, processes: int = 1) -> tuple[float, float]:
+    """Seconds and peak GB of a run in a process of its own, or of several such runs at once."""
     (folder / "study.toml").write_text(study.text, encoding="utf-8")
     shutil.rmtree(folder / "out", ignore_errors=True)
     os.sync()
-    command = [
-        "run",
-        str(folder / "study.toml"),
-        "--out",
-        str(folder / "out"),
-        "--jobs",
-        str(jobs),
-        "--quiet",
-    ]
+    outs = [folder / "out" / str(k) for k in range(processes)]
+    command = [sys.executable, "-m", "uqctmc", "run", folder / "study.toml", "--jobs", str(jobs), "--quiet"]
     start = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen([sys.executable, "-m", "uqctmc", *command]).pid, 0)
+    running = [subprocess.Popen([*command, "--out", out]) for out in outs]
+    _, statuses, usages = zip(*(os.wait4(process.pid, 0) for process in running), strict=True)
     seconds = time.perf_counter() - start
-    assert status == 0
-    assert (folder / "out" / "report.html").exists()
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    assert not any(statuses)
+    assert all((out / "report.html").exists() for out in outs)
+    return seconds, max(usage.ru_maxrss for usage in usages) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def write_sites(folder: Path, count: int) -> None:
@@ -65,12 +59,17 @@ with tempfile.TemporaryDirectory() as name:
         runs = [measure(study.replace(sampling={"n": 2**power}), folder, jobs) for _ in range(REPEATS)]
         seconds[power, jobs], peak = np.min(runs, axis=0)[0], np.max(runs, axis=0)[1]
         print(f"2^{power} draws, {jobs} job(s): {seconds[power, jobs]:.1f} s, {peak:.2f} GB (target 1 GB)")
+    half = study.replace(sampling={"n": 2**22})
+    apart = min(measure(half, folder, 1, processes=2)[0] for _ in range(REPEATS))
+    print(f"2^22 draws in each of two independent processes: {apart:.1f} s")
     for label, less in ("Whole command", 0), ("Less start-up and report", fixed):
         growth = (seconds[23, 2] - less) / 8 / (seconds[20, 2] - less)
         speedup = (seconds[23, 1] - less) / (seconds[23, 2] - less)
+        possible = (seconds[23, 1] - less) / (apart - less)
         print(
             f"{label}: a draw takes {growth:.2f}× as long at 2^23 as at 2^20 (target 1.2×); "
-            f"two jobs are {speedup:.2f}× as fast as one (target 1.7×)"
+            f"two jobs are {speedup:.2f}× as fast as one, and two processes {possible:.2f}×, "
+            f"so they reach {speedup / possible:.0%} of that (target 90%)"
         )
     million = study.replace(sampling={"n": 2**20})
     one, two = (timing.best_seconds(partial(uqctmc.run, million, jobs=jobs)) for jobs in (1, 2))

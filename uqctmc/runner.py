@@ -71,6 +71,8 @@ def execute(
     threads = not any(model.uses_processes for model in plan.cases.first_site)
     with start_workers(jobs, scheduler, observer, threads) as workers:
         diagnostics = preflight(plan)
+        if plan.cases.sites and not plan.keeps("beta"):
+            observer.say('A report on several sites needs beta. To get one, add "beta" to [sampling] `keep`.')
         if out is None:
             memory = MemoryDraws(plan)
             with located(plan.place):

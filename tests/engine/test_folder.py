@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -44,10 +45,11 @@ def fail_after(monkeypatch, study, chunks):
     """Run until the disk fills up, part of the way through a chunk."""
     write = RawFile.write
 
-    def failing(self, name, row, values):
-        if row >= 16384 * chunks and name == "rho":
+    def failing(self, row, variables):
+        if row >= 16384 * chunks:
+            write(self, row, islice(variables, 1))
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(self, name, row, values)
+        write(self, row, variables)
 
     with monkeypatch.context() as patch:
         patch.setattr(RawFile, "write", failing)
@@ -70,7 +72,7 @@ def rerun_matches(study, solved):
     ("owner", "attribute", "nth", "finished"),
     [
         ("uqctmc.engine.draws", "solve_chunk", 3, 2),
-        ("uqctmc.engine.raw_file:RawFile", "write", 60, 3),  # half way through a chunk's 17 variables
+        ("uqctmc.engine.disk", "to_columns", 60, 3),  # half way through a chunk's 17 variables
         ("pathlib:Path", "write_bytes", 5, 4),  # between a chunk and its receipt
         ("xarray.backends:NetCDF4DataStore", "close", 2, CHUNKS),  # with a group half written
         ("pathlib:Path", "replace", 2, CHUNKS),  # as result.nc is moved into place

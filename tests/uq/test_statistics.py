@@ -9,7 +9,11 @@ PERCENTILES = [0, 5, 16, 50, 84, 95, 100]
 
 def describe(values, size=1000):
     pieces = [np.ascontiguousarray(values[:, k : k + size]) for k in range(0, values.shape[1], size)]
-    return statistics.describe(lambda: pieces, len(values), PERCENTILES, block=500)
+
+    def only(rows):
+        return (np.where(np.isin(range(len(values)), rows)[:, None], piece, 0.5) for piece in pieces)
+
+    return statistics.describe(only, len(values), PERCENTILES, block=500)
 
 
 @pytest.mark.parametrize("most", [5, 2**17])

@@ -92,7 +92,7 @@ def _figures(design: Design, block: Assets) -> dict[str, Array]:
         shape = pieces[0][name].shape[:-1]
         rows = [np.ascontiguousarray(piece[name]).reshape(math.prod(shape), -1) for piece in pieces]
         table = row_statistics(
-            lambda: rows, len(rows[0]), design.n, block.kind.batch, not model.space.uncertain
+            lambda _: rows, len(rows[0]), design.n, block.kind.batch, not model.space.uncertain
         )
         return np.moveaxis(table[:, : len(STATISTICS)].reshape(*shape, -1), (-2, -1), (0, 1))
 

@@ -2,13 +2,14 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import xxhash
+from numpy.typing import ArrayLike
 
 from uqctmc.arrays import Array
 from uqctmc.engine.draws import Chunk, Draws
@@ -57,35 +58,42 @@ class DiskDraws(Draws):
             workers.observer.say(f"Resuming: {whole} of {len(chunks)} chunks were already finished.{damaged}")
         self._solve([chunk for chunk in chunks if chunk not in self.sums], workers)
 
-    def rows(self, case: int, rows: slice) -> Iterator[Array]:
+    def rows(self, case: int, rows: slice, wanted: ArrayLike | None = None) -> Iterator[Array]:
+        parts = {  # For each variable among the rows: its first column there, and where that goes.
+            name: (first - own.start, slice(first - rows.start, last - rows.start))
+            for name, own in self.layout.rows.items()
+            if (first := max(rows.start, own.start)) < (last := min(rows.stop, own.stop))
+            and (wanted is None or np.isin(np.arange(first, last) - rows.start, wanted).any())
+        }
         for chunk in self.chunks(case):
             piece = np.empty((rows.stop - rows.start, chunk.stop - chunk.start))
-            for name, own in self.layout.rows.items():
-                if (first := max(rows.start, own.start)) < (last := min(rows.stop, own.stop)):
-                    part = piece[first - rows.start : last - rows.start]
-                    to_rows(self._read(chunk, name), first - own.start, part)
+            for columns, (column, place) in zip(self._read(chunk, parts), parts.values(), strict=True):
+                to_rows(columns, column, piece[place])
             yield piece
 
     def _keep(self, chunk: Chunk, table: Array, sums: Array) -> None:
         checksum = self._checksum(chunk, sums.tobytes())
-        for name, width in self.file.widths.items():
-            columns = np.empty((table.shape[1], width))
+
+        def stored(name: str) -> tuple[str, Array]:
+            columns = np.empty((table.shape[1], self.file.widths[name]))
             to_columns(table[self.layout.rows[name]], columns)
             checksum.update(columns.data)
-            self.file.write(name, chunk.case * self.design.n + chunk.start, columns)
+            return name, columns
+
+        self.file.write(chunk.case * self.design.n + chunk.start, map(stored, self.file.widths))
         self._receipt(chunk).write_bytes(sums.tobytes() + checksum.digest())
 
     def _reuse(self, chunk: Chunk) -> bool:
         receipt = self._receipt(chunk).read_bytes()
         sums, checksum = receipt[:-8], self._checksum(chunk, receipt[:-8])
-        for name in self.file.widths:
-            checksum.update(self._read(chunk, name).data)
+        for columns in self._read(chunk, self.file.widths):
+            checksum.update(columns.data)
         if whole := checksum.digest() == receipt[-8:]:
             self.sums[chunk] = np.frombuffer(sums)
         return whole
 
-    def _read(self, chunk: Chunk, name: str) -> Array:
-        return self.file.read(name, chunk.case * self.design.n + chunk.start, chunk.stop - chunk.start)
+    def _read(self, chunk: Chunk, names: Iterable[str]) -> Iterator[Array]:
+        return self.file.read(chunk.case * self.design.n + chunk.start, chunk.stop - chunk.start, names)
 
     def _receipt(self, chunk: Chunk) -> Path:
         return self.file.path.with_name(f"{chunk.case}-{chunk.start}.chunk")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from uqctmc.arrays import Array
 from uqctmc.engine.layout import Layout
@@ -41,8 +41,11 @@ class Draws:
         cases = range(len(self.cases.models)) if case is None else [case]
         return [Chunk(k, start, min(start + size, n)) for k in cases for start in range(0, n, size)]
 
-    def rows(self, case: int, rows: slice) -> Iterator[Array]:
-        """Some rows of a case's table, in contiguous pieces of one or more whole chunks."""
+    def rows(self, case: int, rows: slice, wanted: ArrayLike | None = None) -> Iterator[Array]:
+        """Some rows of a case's table, in contiguous pieces of one or more whole chunks.
+
+        If only some of them are `wanted`, counting from the first, the others may hold anything.
+        """
         raise NotImplementedError
 
     def pieces(self, case: int, name: str) -> Iterator[Array]:
@@ -110,7 +113,7 @@ class MemoryDraws(Draws):
         self.table = np.empty((len(self.cases.models), self.layout.height, self.design.n))
         self._solve(self.chunks(), workers)
 
-    def rows(self, case: int, rows: slice) -> Iterator[Array]:
+    def rows(self, case: int, rows: slice, wanted: ArrayLike | None = None) -> Iterator[Array]:
         yield self.table[case, rows]
 
     def _place(self, chunk: Chunk) -> Array:

@@ -10,7 +10,7 @@ import math
 import mmap
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -72,19 +72,22 @@ class RawFile:
             file.truncate()
         return True
 
-    def write(self, name: str, row: int, values: Array) -> None:
+    def write(self, row: int, variables: Iterable[tuple[str, Array]]) -> None:
+        """Each variable's values (draw, column), from this row on."""
         with self.path.open("r+b") as file:
-            file.seek(self.starts[name] + 8 * self.widths[name] * row)
-            file.write(values.data)
+            for name, values in variables:
+                file.seek(self.starts[name] + 8 * self.widths[name] * row)
+                file.write(values.data)
 
-    def read(self, name: str, row: int, count: int) -> Array:
-        """Mapped, since summaries pass over the rows several times and a copy would double their cost."""
-        start = self.starts[name] + 8 * self.widths[name] * row
-        skip = start % mmap.ALLOCATIONGRANULARITY
-        length = skip + 8 * self.widths[name] * count
+    def read(self, row: int, count: int, names: Iterable[str]) -> Iterator[Array]:
+        """Copied, since mapping so many pieces takes longer."""
         with self.path.open("rb") as file:
-            mapped = mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ, offset=start - skip)
-        return np.ndarray((count, self.widths[name]), float, mapped, skip)
+            for name in names:
+                values = np.empty((count, self.widths[name]))
+                file.seek(self.starts[name] + 8 * self.widths[name] * row)
+                if file.readinto(values.data) < values.nbytes:
+                    raise OSError(f"{self.path} was cut short")
+                yield values
 
     def _mark(self, name: str) -> bytes:
         return _MARK + bytes([list(self.widths).index(name), 0x40])

@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from uqctmc.arrays import Array
 from uqctmc.kernels.jit import kernel, subroutine
 
-Pieces = Callable[[], Iterable[Array]]  # Each piece is C-contiguous.
 Keys = NDArray[np.uint64]
 Integers = NDArray[np.int64]
+Pieces = Callable[
+    [Integers], Iterable[Array]
+]  # C-contiguous. Only the rows asked for need hold their values.
 
 _MOST_GATHERED = 2**17  # In one bin of one row. A fuller bin gets a histogram of its own.
 
@@ -37,7 +39,7 @@ class Statistics(NamedTuple):
 def describe(pieces: Pieces, rows: int, percentiles: Sequence[float], block: int) -> Statistics:
     """Sums are taken over `block` draws at a time, so any pieces of whole blocks give the same bits."""
     moments = np.tile([0, 0, 0, math.inf, -math.inf], (rows, 1))
-    for piece in pieces():
+    for piece in pieces(np.arange(rows)):
         _add_moments(piece, block, moments)
     count, mean, squares, least, most = moments.T
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -77,7 +79,7 @@ def _select(pieces: Pieces, ranges: _Ranges, ranks: Integers, count: float) -> A
     bits = min(14, max(6, int(count).bit_length() - 4))
     shift = np.array([max(0, int(span).bit_length() - bits) for span in high - low], dtype=np.uint64)
     histogram = np.zeros((len(ranks), 2**bits), dtype=np.int64)
-    for piece in pieces():
+    for piece in pieces(ranges.row[varying]):
         _add_histogram(piece, ranges, shift, histogram)
     ends = histogram.cumsum(axis=1)
     each = np.arange(len(ranks))[:, None]
@@ -91,7 +93,7 @@ def _select(pieces: Pieces, ranges: _Ranges, ranks: Integers, count: float) -> A
     wanted[each, bins] = light = np.where(sizes <= _MOST_GATHERED, sizes, 0)
     starts = wanted.cumsum().reshape(wanted.shape) - wanted
     cursors, gathered = np.where(wanted > 0, starts, -1), np.empty(wanted.sum())
-    for piece in pieces():
+    for piece in pieces(ranges.row[varying]):
         _gather(piece, ranges, shift, cursors, gathered)
     for start, size in zip(starts[wanted > 0].tolist(), wanted[wanted > 0].tolist(), strict=True):
         gathered[start : start + size].sort()
