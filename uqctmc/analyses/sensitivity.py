@@ -69,7 +69,7 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset | None:
             f"{min(int(needed.max()), MAX_BASE_POINTS)}."
         )
     if blocks := {name: rows for model in cases.first_site for name, rows in model.space.blocks.items()}:
-        group = group.merge(_column_indices(context, blocks, named, found, n))
+        group = group.merge(_column_indices(context, blocks, named, found, n), compat="equals")
     matrices = sum(2 + (1 + second_order) * sum(map(bool, problem.factors)) for problem in problems)
     return group.assign_attrs(
         n=n, scrambles=sobol.SCRAMBLES, confidence=sobol.CONFIDENCE, evaluations=n * matrices

@@ -369,7 +369,7 @@ EVENT_COLUMNS = {
 # Words of a heading that tell nothing apart.
 FILLER = re.compile(
     r"of|the|in|at|for|on|and|or|an?|per|di|de|is|are|as|by|x|s|values?|levels?|measure|capacity|threshold"
-    r"|estimated?"
+    r"|estimated?|all|states"
     r"|fragility|hazard|curves?|seismic|damage|parameters?|distribution|events?|being|reaching|horizontal"
     r"|units?"
     r"|peak|ground|percentiles?|fractiles?|quantiles?|fraction|dimensionless|unitless|ds|ls|state|limit"
