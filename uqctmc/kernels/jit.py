@@ -24,6 +24,8 @@ class _ForgivingCache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
+            if not (hasattr(self, "_load_overload") and hasattr(rtsys, "initialize")):  # Neither is public.
+                return super().load_overload(sig, target_context)
             # numba would first import all of its compiler, but compiled code needs only its runtime.
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
