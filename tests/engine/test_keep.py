@@ -168,5 +168,5 @@ def test_a_plot_derives_or_names_what_it_lacks():
     ours, theirs = (plot.convergence(result) for result in (part, whole))
     np.testing.assert_allclose(ours.lines[0].get_ydata(), theirs.lines[0].get_ydata(), atol=1e-12)
     np.testing.assert_allclose(*(ax.collections[0].get_paths()[0].vertices for ax in (ours, theirs)))
-    with pytest.raises(InputError, match=r'Add "rho" to \[sampling\] `keep`'):
+    with pytest.raises(InputError, match=r'Add "rho" to keep'):
         plot.beta_rho(part)

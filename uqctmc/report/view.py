@@ -30,7 +30,7 @@ class NotKept(InputError):
 
     def __init__(self, name: str, purpose: str = "This") -> None:
         super().__init__(
-            f'{purpose} needs {name}, which the result lacks. Add "{name}" to [sampling] `keep`.'
+            f'{purpose} needs {name}, which the result lacks. Add "{name}" to keep, in [sampling].'
         )
 
 
