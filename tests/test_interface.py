@@ -33,7 +33,6 @@ PLOTS = {
     "hazard": "scenario site",
     "over_time": "metric scenario site",
     "sample_paths": "",
-    "sequences": "scenario",
     "site_map": "metric scenario horizon",
     "sobol": "metric scenario site horizon",
     "state_diagram": "scenario site",

@@ -39,7 +39,7 @@ from matplotlib.axes import Axes
 from xarray import DataTree
 
 from uqctmc.errors import InputError, suggest
-from uqctmc.report.plots import analysis_plots, input_plots, result_plots, sequence_plots, site_plots
+from uqctmc.report.plots import analysis_plots, input_plots, result_plots, site_plots
 from uqctmc.report.plots.drawing import Key
 from uqctmc.report.plots.panels import compose
 from uqctmc.report.view import INDICES, Scenario, View
@@ -72,13 +72,6 @@ def __dir__() -> list[str]:
 def hazard(result: DataTree, *, ax: _Ax = None, scenario: _Scenario = None, site: _Site = None) -> Axes:
     """The hazard curve at the median inputs, in its 5th to 95th percentile band."""
     return _plot(input_plots.hazard, View(result, scenario, site), ax)
-
-
-@_public
-def sequences(result: DataTree, *, ax: _Ax = None, scenario: _Scenario = None) -> Axes:
-    """The shaking in a few of the study's catalogues, from a typical one to a rare one."""
-    view = View(result, scenario)
-    return _plot(sequence_plots.sequences, view, ax, sequence_plots.distinct(view), at_site=False)
 
 
 @_public

@@ -114,9 +114,6 @@ STUDIES = {
         validation=ANALYSES["validation"],
     ),
     "sites": lambda: region(9),
-    "sequences": lambda: uqctmc.load_study(LAQUILA.parent / "sequences").replace(
-        catalogues={"count": 200}, sampling={"n": 8}, validation=None
-    ),
 }
 
 

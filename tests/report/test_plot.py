@@ -47,7 +47,7 @@ def visible_texts(figure):
 
 @pytest.mark.parametrize("name", plot.__all__)
 def test_no_text_overlaps_or_is_cut_off_and_no_setting_changes(name):
-    result = studies.result({"site_map": "sites", "sequences": "sequences"}.get(name, "awkward"))
+    result = studies.result({"site_map": "sites"}.get(name, "awkward"))
     before = dict(matplotlib.rcParams)
     ax = getattr(plot, name)(result)
     boxes, page = visible_texts(ax.figure), ax.figure.bbox.padded(1)
