@@ -58,7 +58,8 @@ if __name__ == "__main__":
     for name in "beta", "rho":
         found = summary[name].sel(statistic=["p5", "p50", "p95"])
         np.testing.assert_allclose(found, baseline[name], atol=0.01)
-    yardstick = timing.best_seconds(lambda: careful_script.study(THEIRS)) / THEIRS
     for label, (study, target) in STUDIES.items():
-        seconds = timing.best_seconds(partial(uqctmc.run, study, jobs=1))
-        timing.show_ratio(f"A draw of {label}", seconds / study.sampling.n, yardstick, target)
+        ours, theirs = timing.best_of_each(
+            partial(uqctmc.run, study, jobs=1), partial(careful_script.study, THEIRS)
+        )
+        timing.show_ratio(f"A draw of {label}", ours / study.plan.design.n, theirs / THEIRS, target)

@@ -1,7 +1,7 @@
 """What the benchmarks share. Import it first: it holds numerical libraries to one thread."""
 
 import os
-import time
+import timeit
 from collections.abc import Callable
 
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -14,15 +14,14 @@ def one_core() -> None:
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
+def best_of_each(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The shortest of several timings of each, in turns, after one round to compile and warm up."""
+    rounds = [[timeit.timeit(work, "gc.enable()", number=1) for work in works] for _ in range(1 + repeats)]
+    return [min(timings) for timings in zip(*rounds[1:], strict=True)]
+
+
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The shortest of several timings, after one call to compile and warm up."""
-    work()
-    timings = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        timings.append(time.perf_counter() - start)
-    return min(timings)
+    return best_of_each(work, repeats=repeats)[0]
 
 
 def show_ratio(label: str, ours: float, theirs: float, target: float) -> None:

@@ -55,7 +55,6 @@ def read(write, tmp_path):
         ("im,none,damaged or worse,collapsed|0.2,28,12,0|0.6,3,37,9", SURVEY),
         ("im,runs,at least damaged,collapses|0.2,40,12,0|0.6,40,37,9", SURVEY),
         ("im,runs,exceeding LS1,exceeding LS2|0.2,40,12,0|0.6,40,37,9", SURVEY),
-        ("im,runs,n_damaged,n_collapsed|0.2,40,12,0|0.6,40,37,9", SURVEY),  # 37 + 9 is over 40.
         ("im,runs,damaged,collapsed|0.2,1,0,0|0.4,1,1,0|0.6,1,0,1", SINGLE),  # 0 cannot include 1.
         ("im,damaged,collapsed|0.2,no,no|0.4,yes,no|0.6,yes,yes", SINGLE),
         ("im,collapsed|0.2,No|0.4,Yes", [(0.2, 0, [0, 1], 1), (0.4, 0, [2], 1)]),
@@ -88,6 +87,12 @@ def test_renaming_does_not_hide_that_counts_are_of_a_state_or_worse(read):
 def test_counts_that_may_be_per_cents_are_warned_of(read):
     assert "add up to 100" in read("im,DS0,DS1,DS2|0.2,95,5,0|0.4,70,30,0|0.6,30,65,5")[1]
     assert not read("im,runs,DS0,DS1,DS2|0.2,100,95,5,0|0.4,100,70,30,0|0.6,100,30,65,5")[1]
+
+
+def test_one_line_that_shows_counts_to_be_of_each_state_or_worse_is_named(read):
+    rows, warnings = read("im,runs,n_damaged,n_collapsed|0.2,40,12,0|0.6,40,37,9")  # 37 + 9 is over 40.
+    assert rows == SURVEY
+    assert "those on line 3" in warnings
 
 
 def test_states_that_may_be_numbered_from_1_are_warned_of(read):

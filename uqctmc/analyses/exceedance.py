@@ -28,8 +28,7 @@ def analyse(context: Context, settings: object) -> xr.Dataset | None:
     draws = min(design.n, _MOST_COSTLY_DRAWS if cases.costly else _MOST_DRAWS)
     paths = -(-int(np.clip(_ALL_LIVES / len(cases.models), _FEWEST_LIVES, _MOST_LIVES)) // draws)
     found = list(context.map(partial(_totals, design, draws, paths), cases.models, "Simulating lives"))
-    if any(totals is None for totals in found):
-        context.note("The result has no `exceedance` group, because this model's lives cannot be simulated.")
+    if any(totals is None for totals in found):  # Such a model has a note that says why.
         return None
     attrs = label("discounted total of one life that is exceeded with this probability", UNITS)
     coords = {name: context.draws.layout.coords[name] for name in ("consequence", "unit")}

@@ -266,8 +266,8 @@ def _renamed(table: Table, columns: Sequence[str]) -> Table:
         for field, what in {"unit": "unit", "duration": "unit", "measure": "measure", "time": "time"}.items():
             if new.has(field) and old.has(field) and new.get(field) not in old.all(field):
                 raise InputError(
-                    f"`columns` has {text!r} where the file has {header[k]!r}. Leave the {what} out of "
-                    "`columns`, since the file's is kept; or correct the file."
+                    f"`columns` has {text!r} where the file has {header[k]!r}. Correct one of them, or "
+                    f"leave the {what} out of `columns`, since the file's is kept."
                 )
         kept = (
             Meaning()

@@ -102,7 +102,7 @@ def in_each_state(
         or_worse = False
         _check_text(table)
     else:
-        or_worse = not has_first and _only_reading(typed, differences, totals, states, first)
+        or_worse = not has_first and _only_reading(table, typed, differences, totals, states, first)
     found = differences if or_worse else typed
     if totals is not None and not has_first:
         found[:, first] = totals - found[:, first + 1 :].sum(axis=1)
@@ -135,12 +135,23 @@ def _check_text(table: Table) -> None:
 
 
 def _only_reading(
-    typed: np.ndarray, differences: np.ndarray, totals: np.ndarray, states: Sequence[str], first: int
+    table: Table,
+    typed: np.ndarray,
+    differences: np.ndarray,
+    totals: np.ndarray,
+    states: Sequence[str],
+    first: int,
 ) -> bool:
     """Whether unmarked counts are of each state or worse, where the numbers allow just one answer."""
     if differences.min() < 0:
         return False
-    if (typed.sum(axis=1) > totals).any():
+    if (over := np.flatnonzero(typed.sum(axis=1) > totals)).size:
+        if over.size == 1 and totals[over[0]] > 1:  # One such row may be a slip.
+            table.sheet.warnings.append(
+                "its counts are read as of each state or worse, since those on line "
+                f"{table.rows[over[0]].line} add up to more than the runs. Write ≥ before each state to "
+                "confirm, or correct that line."
+            )
         return True
     mild, last = states[first + 1], states[-1]
     raise InputError(

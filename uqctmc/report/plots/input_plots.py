@@ -41,7 +41,9 @@ def _intensities(view: View) -> tuple[Array, str]:
 def hazard(view: View, ax: Axes) -> list[Key]:
     im, name = _intensities(view)
     if "hazard" not in view.group("exhibits"):
-        raise InputError("the study has catalogues in place of a hazard curve. Its report shows a few of them.")
+        raise InputError(
+            "the study has catalogues in place of a hazard curve. Its report shows a few of them."
+        )
     scenarios = distinct(view, "hazard", "hazard_band")
     central, band = view.read_each("exhibits/hazard"), view.read_each("exhibits/hazard_band")
     curves = positive(np.hstack([central[:, None], band])[: len(scenarios)])
