@@ -73,6 +73,11 @@ def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
         yield
 
 
+def processor_features() -> str:
+    """Those that numba compiles for, as in "+avx2,+fma"."""
+    return codegen.get_host_cpu_features() if _CONFIG.CPU_FEATURES is None else _CONFIG.CPU_FEATURES
+
+
 @cache
 def _cache_folder() -> Path | None:
     """A writable folder of this user's, or None.
@@ -81,7 +86,7 @@ def _cache_folder() -> Path | None:
     It numbers its files without a lock, so machines that share a home could load each other's code. So the
     digest also covers the processor and numba's version.
     """
-    processor = _CONFIG.CPU_NAME, _CONFIG.CPU_FEATURES, get_host_cpu_name(), codegen.get_host_cpu_features()
+    processor = _CONFIG.CPU_NAME, get_host_cpu_name(), processor_features()
     digest = hashlib.sha256(repr((numba.__version__, processor)).encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()

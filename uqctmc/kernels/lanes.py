@@ -22,8 +22,11 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import ArrayLike
 
 from uqctmc.arrays import Array
+from uqctmc.kernels.jit import processor_features
 
-WIDTH = 32  # Four AVX-512 registers: enough independent work to hide the latency of a multiply-add.
+# Four AVX-512 or AVX2 registers: enough independent work to hide the latency of a multiply-add, while more
+# would spill. No answer depends on it, but padded arrays must not be sent to another machine.
+WIDTH = 32 if "+avx512f" in processor_features() else 16
 
 Lanes = Any  # In annotations: WIDTH doubles, or their mask.
 Blocks = Any  # In annotations: an array of Lanes.
