@@ -44,4 +44,4 @@ def test_names_stay_text(tmp_path):
     with (tmp_path / "out/assets.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert [row["id"] for row in rows] == ["'=1+1", *names[1:]]
-    assert (rows[0]["asset_@note"], rows[0]["asset_state"]) == ("'-x", "Lazio")
+    assert (rows[0]["'@note"], rows[0]["state"]) == ("'-x", "Lazio")

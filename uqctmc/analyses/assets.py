@@ -17,6 +17,7 @@ from uqctmc.chain.metrics import METRICS
 from uqctmc.config import schema
 from uqctmc.engine.limits import check_memory
 from uqctmc.engine.plan import Plan
+from uqctmc.formats.table import key
 from uqctmc.kernels.special import normal_quantile
 from uqctmc.models.assets import SOLVED, Assets
 from uqctmc.models.consequences import OUTPUTS, TOTAL
@@ -73,10 +74,9 @@ def analyse(context: Context, settings: schema.Assets) -> xr.Dataset:
     coords["statistic"] = ("statistic", list(STATISTICS), label("statistic over the draws"))
     coords["asset"] = ("asset", first.table["id"], label("asset"))
     layout = context.draws.layout
-    coords |= _own_columns(
-        first, {*variables, *coords, *layout.variables, *layout.coords, "sample", "scenario"}
-    )
-    return xr.Dataset(variables, coords)
+    names = _names(first, {*variables, *coords, *layout.variables, *layout.coords, "sample", "scenario"})
+    classed = {"class_column": names[first.class_column]} if first.class_column else {}
+    return xr.Dataset(variables, coords | _own_columns(first, names), classed)
 
 
 def _figures(design: Design, block: Assets) -> dict[str, Array]:
@@ -128,15 +128,28 @@ def _decision(
     }
 
 
-def _own_columns(model: Portfolio, taken: Iterable[str]) -> dict[str, Any]:
-    """As coordinates, under names that netCDF allows and that nothing else has."""
-    coords, taken = {}, {*taken, *model.placed}
-    for heading, values in model.table.items():
-        name = re.sub(r"[/\x00-\x1f\x7f]", "_", heading)[:60].strip()
-        while name in taken or not re.match(r"\w", name) or re.fullmatch(r"string\d+|_[A-Z]\w*", name):
+def _names(model: Portfolio, taken: Iterable[str]) -> dict[str, str]:
+    """For each column, a name that nothing else has, and that netCDF allows a coordinate: it has no space."""
+    names, taken = {}, {*taken, *model.placed}
+    for column in model.table:
+        name = re.sub(r"[/\x00-\x1f\x7f]", "_", key(column) if re.search(r"\s", column) else column)[:60]
+        while (
+            name in taken
+            or (name != column and name in model.table)
+            or not re.match(r"\w", name)
+            or re.fullmatch(r"string\d+|_[A-Z]\w*", name)
+        ):
             name = f"asset_{name}"
         taken.add(name)
-        coords[name] = ("asset", values, label(heading, _UNITS.get(name, "as in the file")))
+        names[column] = name
+    return names
+
+
+def _own_columns(model: Portfolio, names: dict[str, str]) -> dict[str, Any]:
+    coords = {}
+    for column, name in names.items():
+        attrs = label(column, _UNITS.get(name, "as in the file"))
+        coords[name] = ("asset", model.table[column], attrs | {"heading": model.headings.get(column, column)})
     for name, values in model.placed.items():
         coords[name] = ("asset", values, label(name.replace("_", " "), _UNITS.get(name, "1")))
     return coords

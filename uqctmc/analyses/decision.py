@@ -79,7 +79,8 @@ def analyse(context: Context, settings: Settings) -> xr.Dataset:
             f"The values of information rest on only {draws.design.n:,} draws, and are probably too high. "
             f"Raise [sampling] `n` to {_FEWEST_DRAWS:,} or more."
         )
-    if len(named) > 1 and (unknown := _independent(cases, named)):
+    unvalued = any(np.isnan(site["value_of_information"]).any() for site in found)
+    if unvalued and (unknown := _independent(cases, named)):
         context.note(
             f"value_of_information is NaN for {', '.join(map(repr, unknown))}, since an `independent` input "
             "stands for many numbers in each draw."

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -15,6 +16,7 @@ from uqctmc.formats.units import internal_unit
 from uqctmc.models.base import Model
 from uqctmc.models.cases import Cases
 from uqctmc.models.hazard import HazardModel
+from uqctmc.models.portfolio import Portfolio
 from uqctmc.models.structure import Structure
 from uqctmc.models.values import Values, repeat_draws
 from uqctmc.outputs import label
@@ -25,6 +27,7 @@ from uqctmc.uq.designs import Design
 DRAWS = 128  # Behind each band.
 _LEVELS = 48
 _SHARP = 1e-9  # The dispersion of a fragility that is a step.
+_SHARE = re.compile(r"\d[\d.e-]*%")
 _Curves = dict[Pair, DrawnFragility]
 
 
@@ -43,8 +46,10 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
         attrs["example"] = example
     if (failures := scenarios[0].failures) > 1:
         attrs["failures"] = failures
-    if meanings := sorted({_failure_meaning(model) for model in scenarios} - {""}):
-        attrs["failure_meaning"] = " ".join(meanings)
+    stocks = (model for model in context.cases.models if isinstance(model, Portfolio))
+    classes = [group.kind.structure for stock in stocks for group in stock.groups]
+    if meaning := _failure_meaning(classes or scenarios):
+        attrs["failure_meaning"] = meaning
     variables = {
         "central_rate": cases.variable(rates, RATE.dims, label("Q at the median inputs", RATE.units))
     }
@@ -66,10 +71,18 @@ def analyse(context: Context, settings: None) -> xr.Dataset | None:
     return xr.Dataset(variables, coords, attrs)
 
 
-def _failure_meaning(model: Structure) -> str:
-    *others, last = (f"“{state}”" for state in model.states[model.standing :])
-    several = f"Collapse here means {', '.join(others)} or {last}." if others else ""
-    return f"{several} {model.failure_meaning}".strip()
+def _failure_meaning(models: list[Structure]) -> str:
+    """What the classes' files say. Sentences that differ only in a share are given once, with its range."""
+    *others, last = (f"“{state}”" for state in models[0].states[models[0].standing :])
+    sentences = [f"Collapse here means {', '.join(others)} or {last}."] if others else []
+    shares: dict[str, set[str]] = {}
+    for text in sorted({model.failure_meaning for model in models} - {""}):
+        shares.setdefault(_SHARE.sub("{}", text), set()).update(_SHARE.findall(text))
+    for text, found in shares.items():
+        ordered = sorted(found, key=lambda share: float(share[:-1]))
+        span = f"{ordered[0]} to {ordered[-1]}, by class," if len(ordered) > 1 else "".join(ordered)
+        sentences.append(text.replace("{}", span))
+    return " ".join(sentences)
 
 
 @cache

@@ -41,6 +41,8 @@ def find_lookups(spec: schema.Spec, faults: Faults, reading: Reading) -> list[Lo
         with located(table := heading(part, place) if isinstance(place, int) else f"[{part}.{place}]"):
             if entry.id is not None and entry.id_column:
                 raise InputError("`id` and `id_column` both choose the class. Keep one.")
+            if entry.id and faults.exposure.find(entry.id):
+                _check_id(entry.id, _classes_in(read))
             known = [] if entry.id is not None else _classes_in(read)
             if entry.id_column and not known:
                 raise InputError("its file has no classes, so `id_column` has no effect. Remove it.")
@@ -76,12 +78,23 @@ def measure_of(own: Class, reading: Reading) -> str | None:
     return next((file.imt for file in files if file.imt), None)
 
 
-def starting_states(spec: schema.Spec, lookups: list[Lookup], faults: Faults) -> Indices:
-    """For each asset, the k of a class that ends in /DSk, or else −1."""
+def class_columns(exposure: Exposure, *specs: schema.Spec) -> list[str]:
+    """The columns that hold classes, with those of the fragilities first, in the order of `specs`."""
+    names = [
+        entry.id_column or TAXONOMY
+        for spec in specs
+        for entry in spec.fragility
+        if entry.file and not entry.id
+    ]
+    names += [TAXONOMY, *(entry.id_column or "" for spec in specs for *_, entry in schema.class_tables(spec))]
+    return list(dict.fromkeys(column for name in names if name and (column := exposure.find(name))))
+
+
+def starting_states(spec: schema.Spec, study: schema.Spec, faults: Faults) -> Indices:
+    """For each asset, the k of a class that ends in /DSk, or else −1. A scenario's comes first."""
     exposure, states = faults.exposure, len(spec.states)
     start = np.full(len(exposure), -1)
-    columns = [*(lookup.column for lookup in lookups if lookup.part == "fragility"), TAXONOMY]
-    for cells in (exposure.cells[name] for name in dict.fromkeys(columns) if name in exposure.cells):
+    for cells in (exposure.cells[name] for name in class_columns(exposure, spec, study)):
         ends = {cell: int(found[2]) if (found := PRIOR_STATE.fullmatch(cell)) else -1 for cell in set(cells)}
         start = np.where(start < 0, [ends[cell] for cell in cells], start)
     faults.add(
@@ -130,10 +143,21 @@ def _classes_in(read: Callable[..., Any]) -> list[str]:
     return [name] if name else []
 
 
+def _names(known: list[str]) -> set[str]:
+    """SimCenter has a row of times and a row of costs for each class."""
+    return {name.casefold() for full in known for name in (full, re.sub("-(Time|Cost)$", "", full))}
+
+
+def _check_id(column: str, known: list[str]) -> None:
+    if known and column.strip().casefold() not in _names(known):
+        raise InputError(
+            f"`id` names one class, and its file has none called {column!r}. That is a column of the assets: "
+            "to look each asset's class up there, write `id_column` in place of `id`."
+        )
+
+
 def _ids(faults: Faults, column: str, known: list[str], file: str) -> Texts:
-    cells = faults.exposure.cells[column]
-    # SimCenter has a row of times and a row of costs for each class.
-    names = {name.casefold() for full in known for name in (full, re.sub("-(Time|Cost)$", "", full))}
+    cells, names = faults.exposure.cells[column], _names(known)
     found = {
         cell: next((name for name in (cell, _bare(cell)) if name.casefold() in names), "")
         for cell in set(cells)

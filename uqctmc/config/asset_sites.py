@@ -15,10 +15,11 @@ from uqctmc.errors import InputError, located
 from uqctmc.formats.exposure import Faults
 from uqctmc.formats.read import HazardFile
 from uqctmc.formats.records import Site
-from uqctmc.formats.sites import nearest_places
+from uqctmc.formats.sites import distances_km, nearest_places
 from uqctmc.formats.source import remembered
 from uqctmc.models.assets import Indices
 from uqctmc.models.hazard import HazardModel
+from uqctmc.seismic.curves import SiteHazard
 from uqctmc.seismic.hazard import branch_severities
 
 
@@ -68,6 +69,8 @@ class Placing:
                 files[imt] = config.read_files(
                     spec.model_copy(update={"imt": imt or spec.imt}), readings[imt], choice
                 )
+                if not callable(choice):
+                    readings[imt].warnings += self._far_from(files[imt].sites[0], rows)
             orders = self._branch_orders(files, users)
             return {
                 imt: Shaking(
@@ -75,6 +78,22 @@ class Placing:
                 )
                 for imt, reading in readings.items()
             }
+
+    def _far_from(self, site: SiteHazard, rows: Indices) -> list[str]:
+        """A warning, if the one site that the study names is not where the assets are."""
+        exposure = self.faults.exposure
+        if "lon" not in exposure.cells or np.isnan(site.lon):
+            return []
+        points = np.transpose([exposure.numbers("lon"), exposure.numbers("lat")])[rows]
+        gaps = distances_km(points, site.lon, site.lat)
+        far = gaps[np.isfinite(gaps) & (gaps > self.limit)]
+        if not far.size:
+            return []
+        return [
+            f"[hazard] `site` gives all assets the curve of {site.name!r}, which is over {self.limit:g} km "
+            f"from {far.size:,} of them, and up to {far.max():,.0f} km. Remove `site`, and each takes its "
+            "nearest; or, if this is meant, raise [assets] `max_distance_km`."
+        ]
 
     def _branch_orders(
         self, files: Mapping[str | None, HazardFile], users: Mapping[str | None, Indices]

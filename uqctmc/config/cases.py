@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from uqctmc.config.consequences import check_same_consequences
 from uqctmc.config.inputs import input_spaces
 from uqctmc.config.observations import read_learning
 from uqctmc.config.parsing import merged, parse, without_none
-from uqctmc.config.portfolio import read_portfolio
+from uqctmc.config.portfolio import read_portfolio, unlike_starts
 from uqctmc.config.reading import Reading
 from uqctmc.config.samples import read_rows
 from uqctmc.config.schema import SCENARIO_PARTS, Spec
@@ -59,7 +60,7 @@ def _read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple
     readings: dict[str, Reading] = {}
     for name in sorted(dict.fromkeys(sources), key=bool):
         with located(f"[scenarios.{name}]") if name else nullcontext():
-            read = read_portfolio if spec.assets else read_structures
+            read = partial(read_portfolio, study=spec) if spec.assets else read_structures
             makers[name], readings[name] = read(variants.get(name, spec), folder)
             if repr(readings[name].sites) != repr(next(iter(readings.values())).sites):
                 raise InputError(
@@ -100,6 +101,8 @@ def _read_cases(spec: Spec, variants: Mapping[str, Spec], folder: Path) -> tuple
     ]
     cases = Cases(models, tuple(spec.scenarios), reading.sites, idle_inputs(spec, variants))
     reading.warnings += likely_slips(spec, variants, cases, used)
+    if spec.assets:
+        reading.warnings += unlike_starts(cases)
     return cases, reading
 
 

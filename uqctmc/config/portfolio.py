@@ -8,7 +8,7 @@ import numpy as np
 
 from uqctmc.arrays import Array
 from uqctmc.config import asset_classes
-from uqctmc.config.asset_classes import TAXONOMY, Class
+from uqctmc.config.asset_classes import Class
 from uqctmc.config.asset_sites import Placing, Shaking
 from uqctmc.config.hazard import has_several_measures
 from uqctmc.config.reading import Reading
@@ -18,8 +18,10 @@ from uqctmc.errors import InputError, located, suggest
 from uqctmc.formats.assets import read_exposure
 from uqctmc.formats.exposure import Exposure, Faults, checked
 from uqctmc.formats.source import remembered
+from uqctmc.formats.table import key
 from uqctmc.models.assets import AssetClass, Assets, Indices
 from uqctmc.models.base import Model
+from uqctmc.models.cases import Cases
 from uqctmc.models.hazard import HazardModel
 from uqctmc.models.limits import ANY, Use
 from uqctmc.models.portfolio import Portfolio
@@ -37,11 +39,11 @@ _REFUSED = {
 }
 
 
-def read_portfolio(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]], Reading]:
-    """As `read_structures`, with one model for all the sites."""
+def read_portfolio(spec: Spec, folder: Path, study: Spec) -> tuple[list[Callable[..., Model]], Reading]:
+    """As `read_structures`, with one model for all the sites. `spec` is a scenario of the `study`."""
     assert spec.assets is not None
-    for key, why in _REFUSED.items():
-        if getattr(spec, key, None):
+    for part, why in _REFUSED.items():
+        if getattr(spec, part, None):
             raise InputError(f"{TABLE} cannot go with {why}.")
     reading, path, sheet = start_reading(spec, folder), spec.assets.file, spec.assets.sheet
     with located(TABLE):
@@ -50,7 +52,7 @@ def read_portfolio(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]]
     faults = checked(exposure)
     columns = _columns(spec, faults, reading)
     lookups = asset_classes.find_lookups(spec, faults, reading)
-    start = asset_classes.starting_states(spec, lookups, faults)
+    start = asset_classes.starting_states(spec, study, faults)
     if not (classes := asset_classes.classes(spec, lookups, len(exposure))):
         with located(TABLE):
             faults.refuse()
@@ -65,7 +67,20 @@ def read_portfolio(spec: Spec, folder: Path) -> tuple[list[Callable[..., Model]]
     reading.absorb({each.own.name: each.reading for each in read}, "class", _DESCRIBED)
     reading.uses = [part for use in dict.fromkeys(reading.uses) for part in _without_columns(use, columns)]
     _describe(reading, exposure, classes, placing, start)
-    return [_Maker(spec, faults, columns, read, placing, start)], reading
+    class_column = next(iter(asset_classes.class_columns(exposure, study, spec)), None)
+    return [_Maker(spec, faults, columns, read, placing, start, class_column)], reading
+
+
+def unlike_starts(cases: Cases) -> Iterator[str]:
+    """A warning for each scenario in which some assets start in another state than in the first."""
+    models = cases.of_kind(Portfolio)
+    for name, model in zip(cases.scenarios[1:], models[1:], strict=True):
+        if (rows := np.flatnonzero(model.starts != models[0].starts)).size:
+            yield (
+                f"In scenario {name!r}, {rows.size:,} of the assets, such as {model.table['id'][rows[0]]!r}, "
+                f"start in another state than in {cases.scenarios[0]!r}. That change counts towards the "
+                "difference between the two, so count its cost too, or end their classes in the same /DS."
+            )
 
 
 @dataclass
@@ -115,7 +130,7 @@ def _columns(spec: Spec, faults: Faults, reading: Reading) -> dict[str, Array]:
         if column and name not in spec.inputs:
             columns[name] = faults.numbers(column)
         elif not (name in spec.inputs or spec.samples or name == "hazard"):
-            known = [*spec.inputs, *filter(exposure.has_numbers, exposure.cells)]
+            known = [*spec.inputs, *map(key, filter(exposure.has_numbers, exposure.cells))]
             raise InputError(
                 f"{name!r} is neither an input nor a column of the assets. {suggest(name, known)}"
             )
@@ -128,6 +143,11 @@ def _columns(spec: Spec, faults: Faults, reading: Reading) -> dict[str, Array]:
     ]
     for value in scales:
         used = [exposure.require(name) for name in value.names if name in columns]
+        if _grows_with_number(value, exposure, columns) and not any(map(exposure.per_building.get, used)):
+            reading.warnings.append(
+                f"{str(value)!r} counts the buildings twice, since consequences are for one building, times "
+                "`number`. Leave `number` out of it."
+            )
         for column in filter(exposure.per_building.__contains__, used):
             if exposure.per_building[column] == ("number" in used):
                 kind = "for one building already" if "number" in used else "a row's total"
@@ -137,6 +157,13 @@ def _columns(spec: Spec, faults: Faults, reading: Reading) -> dict[str, Array]:
                     f"`number`. {remedy} {str(value)!r}."
                 )
     return columns
+
+
+def _grows_with_number(value: Value, exposure: Exposure, columns: Mapping[str, Array]) -> bool:
+    counts = [name for name in value.names if name in columns and exposure.find(name) == "number"]
+    trial = dict.fromkeys(value.names, np.full(2, 0.7)) | dict.fromkeys(counts, np.array([1.0, 2.0]))
+    one, two = abs(value.at(trial, 2))
+    return bool(two > 1.001 * one)
 
 
 def _without_columns(use: Use, columns: Mapping[str, Array]) -> list[Use]:
@@ -184,6 +211,7 @@ class _Maker:
     classes: list[_Read]
     placing: Placing
     start: Indices
+    class_column: str | None
 
     def __call__(self, space: InputSpace, fingerprint: str | None) -> Portfolio:
         exposure, faults = self.faults.exposure, replace(self.faults, found=list(self.faults.found))
@@ -204,6 +232,8 @@ class _Maker:
             fingerprint=fingerprint,
             groups=tuple(groups),
             table=remembered(("columns", id(exposure)), exposure.typed),
+            headings=exposure.headings,
+            class_column=self.class_column,
             placed=self.placing.columns,
         )
 
@@ -214,7 +244,7 @@ class _Maker:
         faults.add(
             cells == "", lambda _: f"its {column!r} is missing, which {name!r} is independent by. Add it."
         )
-        labels = asset_classes.class_labels(faults.exposure, column) if column == TAXONOMY else cells
+        labels = cells if column == "id" else asset_classes.class_labels(faults.exposure, column)
         return stream_keys(self.spec.sampling.seed, name, labels)
 
     def _try_values(self, space: InputSpace, faults: Faults) -> None:

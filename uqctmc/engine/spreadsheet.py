@@ -50,11 +50,11 @@ def _rows(summary: xr.Dataset, name: str, labels: list[str]) -> Iterator[list[An
 
 def write_assets(group: xr.Dataset, path: Path) -> None:
     """One row for each scenario, horizon and asset: the asset's own columns, and then its figures."""
-    own = {
-        str(name): v for name, v in group.variables.items() if v.dims == ("asset",) and name in group.coords
-    }
-    del own["asset"]
-    columns = own | {dim: group.variables[dim] for dim in ("scenario", "horizon") if dim in group.dims}
+    own = {name: v for name, v in group.coords.variables.items() if v.dims == ("asset",) and name != "asset"}
+    taken = {"scenario", "horizon", *own, *(name for name, _ in _asset_figures(group))}
+    # Under the file's own headings, but for one that another column has.
+    columns = {str(name if (h := v.attrs.get("heading", name)) in taken else h): v for name, v in own.items()}
+    columns |= {dim: group.variables[dim] for dim in ("scenario", "horizon") if dim in group.dims}
     longest = xr.Variable("horizon", np.where(group["horizon"] == group["horizon"].max(), 1, np.nan))
     for name, variable in _asset_figures(group):
         variable = variable if "horizon" in variable.dims else variable * longest  # Those of a decision.

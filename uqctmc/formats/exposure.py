@@ -55,6 +55,7 @@ class Exposure:
     paths: Texts  # The file that each asset is in.
     parse: Callable[[str], float] = to_number
     per_building: dict[str, bool] = field(default_factory=dict)  # Where the file says: if not, a row's total.
+    headings: dict[str, str] = field(default_factory=dict)  # As in the file, for the columns with roles.
     understood: dict[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     files: Sequence[Path] = ()
@@ -64,8 +65,10 @@ class Exposure:
         return len(self.lines)
 
     def find(self, name: str) -> str | None:
-        """The column that a study means by a name, in which case and punctuation may differ."""
-        found = [name] if name in self.cells else [own for own in self.cells if key(own) == key(name)]
+        """The column that a study means by its role or heading, in which case and punctuation may differ."""
+        names = {heading: role for role, heading in self.headings.items()} | {own: own for own in self.cells}
+        alike = [name] if name in names else [other for other in names if key(other) == key(name)]
+        found = list(dict.fromkeys(map(names.__getitem__, alike)))
         if len(found) > 1:
             raise InputError(
                 f"{name!r} could be the assets' column {found[0]!r} or {found[1]!r}. Rename one."
@@ -74,7 +77,8 @@ class Exposure:
 
     def require(self, name: str) -> str:
         if (found := self.find(name)) is None:
-            raise InputError(f"{self.files[0]} has no column {name!r}. {suggest(name, self.cells)}")
+            known = (self.headings.get(own, own) for own in self.cells)
+            raise InputError(f"{self.files[0]} has no column {name!r}. {suggest(name, known)}")
         return found
 
     def numbers(self, column: str) -> Array:
@@ -241,6 +245,7 @@ def as_exposure(columns: Sequence[tuple[str, list[str]]], lines: Sequence[int], 
         cells,
         np.array(lines),
         np.full(len(lines), path, dtype=object),
+        headings={role: heading for heading, role in roles.items()},
         understood=understood,
         warnings=warnings,
     )

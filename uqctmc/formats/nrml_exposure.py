@@ -85,6 +85,7 @@ def _joined(parts: list[Exposure]) -> Exposure:
         {name: np.concatenate([part.cells[name] for part in parts]) for name in first.cells},
         np.concatenate([part.lines for part in parts]),
         np.concatenate([part.paths for part in parts]),
+        headings=first.headings,
         understood=first.understood,
         warnings=[text for part in parts for text in part.warnings],
         files=[path for part in parts for path in part.files],

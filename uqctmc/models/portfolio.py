@@ -39,6 +39,8 @@ _REASONS = {
 class Portfolio(Model):
     groups: tuple[Assets, ...]
     table: Mapping[str, NDArray[Any]]  # Each asset's own columns, among them `id` and `number`.
+    headings: Mapping[str, str]  # What the file calls the columns that have a role.
+    class_column: str | None  # The one that has the study's own classes.
     placed: Mapping[str, NDArray[Any]]  # Each asset's hazard site and its distance, where those differ.
 
     @property
@@ -53,6 +55,14 @@ class Portfolio(Model):
     @property
     def coords(self) -> dict[str, Any]:
         return self._any.coords
+
+    @property
+    def starts(self) -> Indices:
+        """The state that each asset is likeliest to start in."""
+        found = np.zeros(len(self.table["id"]), np.intp)
+        for group in self.groups:
+            found[group.rows] = group.kind.structure.initial.argmax()
+        return found
 
     @cached_property
     def solves(self) -> int:

@@ -46,7 +46,8 @@ def page(view: View) -> Iterator[Block]:
             maps.append((ratio, "Benefit for each unit spent", label(option.name, 40)))
         yield FigureSpec(
             "Where the risk lies",
-            f"Each dot is an asset, over {years(view.years)}{where}. Darker is more, and lies on top.",
+            f"Each dot is an asset, over {years(view.years)}{where}. Darker is more. Assets that are close "
+            "together show as one dot: the darkest hides the others, and is not their sum.",
             [partial(asset_map, view, values=values, name=name, title=title) for values, name, title in maps],
             3.3,
         )
@@ -57,7 +58,7 @@ def page(view: View) -> Iterator[Block]:
             view, base, _mean(view, TOTAL, base, consequence=name), f"greatest expected {name}{where}"
         )
     yield _worst(view, base, _mean(view, _FAILURE, base), f"greatest chance of collapse{where}")
-    if "taxonomy" in view.group("assets").variables:
+    if _class_column(view) in view.group("assets").variables:
         yield _by_class(view)
 
 
@@ -70,6 +71,14 @@ def _consequences(view: View) -> list[str]:
     return list(dict.fromkeys([*first, *view.consequences]))[:_MOST_CONSEQUENCES]
 
 
+def _class_column(view: View) -> str:
+    return view.group("assets").attrs.get("class_column", "taxonomy")
+
+
+def _text(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
 def _mean(view: View, name: str, scenario: Scenario, **at: str) -> Array:
     return view.read(f"assets/{name}", scenario, statistic="mean", **at)
 
@@ -77,9 +86,9 @@ def _mean(view: View, name: str, scenario: Scenario, **at: str) -> Array:
 def _named(view: View, rows: np.ndarray) -> tuple[list[str], list[list[str]]]:
     """The headings and cells that say which assets these are."""
     variables, buildings = view.group("assets").variables, view.read("assets/number")
-    titles = {"asset": "Asset", "name": "Name", "taxonomy": "Class"}
+    titles = {"asset": "Asset", "name": "Name", _class_column(view): "Class"}
     columns = {title: variables[name].values[rows] for name, title in titles.items() if name in variables}
-    cells = {title: [label(str(text), 48) for text in texts] for title, texts in columns.items()}
+    cells = {title: [label(_text(text), 48) for text in texts] for title, texts in columns.items()}
     if (buildings != 1).any():
         cells["Buildings"] = [f"{x:,.10g}" for x in buildings[rows]]
     return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
@@ -120,8 +129,8 @@ def _where_first(view: View, option: Scenario) -> TextTable:
 
 
 def _by_class(view: View) -> TextTable:
-    whole, which = np.unique(view.read("assets/taxonomy").astype(str), return_inverse=True)
-    bare = [found[1] if (found := PRIOR_STATE.fullmatch(name)) else name for name in whole]
+    whole, which = np.unique(view.read(f"assets/{_class_column(view)}"), return_inverse=True)
+    bare = [found[1] if (found := PRIOR_STATE.fullmatch(name)) else name for name in map(_text, whole)]
     classes, merged = np.unique(bare, return_inverse=True)
     buildings, names = view.read("assets/number"), _consequences(view)
 
