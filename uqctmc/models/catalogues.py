@@ -16,7 +16,6 @@ from uqctmc.chain.process import Process
 from uqctmc.chain.shocks.sequences import Sequences
 from uqctmc.chain.shocks.solver import TOLERANCE, Solution, solve_sequences
 from uqctmc.chain.solver import REASONS
-from uqctmc.kernels.lanes import WIDTH
 from uqctmc.models.base import Diagnostic
 from uqctmc.models.consequences import OUTPUTS, consequence_outputs
 from uqctmc.models.hazard import Measure
@@ -117,7 +116,7 @@ class ShakenStructure(Structure):
 
     @property
     def batch(self) -> int:
-        return WIDTH if len(self.catalogues.sequences.time) > 2**15 else 4 * WIDTH
+        return 32 if len(self.catalogues.sequences.time) > 2**15 else 128
 
     def _fragilities(self, values: Values) -> Fragilities:
         factor = self.catalogues.factor.at(values, draw_count(values))
