@@ -33,7 +33,7 @@ class Study:
     states : list of str
         From undamaged to collapse.
     horizons : list of float
-        Times in years.
+        Times in years. Each may be arithmetic in a string, such as "7 / 365".
     title : str, optional
     failure : list of str, optional
         The last states, which all count as collapse. By default, the last alone.

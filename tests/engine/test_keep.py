@@ -15,6 +15,9 @@ from uqctmc import InputError, plot
 from uqctmc.chain import dispatch
 from uqctmc.cli import main
 from uqctmc.models import structure
+from uqctmc.report.sections import decision
+from uqctmc.report.view import View
+from uqctmc.report.wording import amount
 
 INDICES = ["beta", "rho"]
 SEQUENCES = Path(__file__).parents[2] / "studies" / "sequences"
@@ -126,6 +129,9 @@ def test_a_draw_with_no_index_still_counts_and_is_explained(monkeypatch):
     ("keep", "tables", "message"),
     [
         (["betta"], {}, r"\[sampling\] `keep`: unknown variable 'betta'. Did you mean 'beta'"),
+        (["beta_predictive"], {}, "Keep 'beta': the summary"),
+        (["loss"], {}, "one of the consequences: keep 'expected_total'"),
+        (["capacity"], {}, "one of the inputs: keep 'inputs'"),
         ([], {}, "keep"),
         (
             ["beta"],
@@ -160,6 +166,14 @@ def test_the_command_shows_what_is_there(tmp_path, capsys, keep, tables, shown):
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert shown in page
     assert re.search(r"needs state_probability, which the result lacks", page)
+
+
+def test_the_costs_show_the_yearly_amount_if_only_that_is_kept():
+    result = uqctmc.run(keeping(retrofit.frame(), "expected_annual"))
+    *_, table = decision.page(View(result))
+    loss = result.expected_annual.sel(consequence="loss", horizon=50)
+    assert table.caption.startswith("Expected yearly amounts over 50 years")
+    assert table.rows[""][0][:2] == ["loss", amount(loss.mean().item(), loss.unit.item())]
 
 
 def test_a_plot_derives_or_names_what_it_lacks():

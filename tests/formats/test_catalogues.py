@@ -86,11 +86,47 @@ def test_shaking_is_bilinear_at_the_great_circle_distance(read):
         ("year,im\n2009.3,1\n", {}, "first event comes 2,009.3 years after the start"),
         ("days,im,history\n9,1,4\n", {}, "were not used: 'history'"),
         (CSEP + CSEP_ROWS, FORECAST | {"count": 5000}, "run from 0 to 2, far short of `count`, 5,000"),
+        (
+            "days,im\n0,.2\n7,.5\n",
+            {"horizon": 0.019178},
+            'on day 7, which it leaves out. To count it, write "7 /',
+        ),
+        ("days,im\n0,.2\n7,.5\n30,.6\n", {"horizon": [0.019, 0.1]}, "The horizon 0.019 ends on day 6.935,"),
+        (
+            "time,im\n2016-08-24,.3\n2006-08-25,.1\n2016-08-26,.5\n",
+            {},
+            "2 of the 3 events come after the longest horizon, 13 days",
+        ),
+        ("days,im\n9,.4\n1,.2\n9,.4\n", {}, "line 4, column 'days': an earlier row has an event of the same"),
+        (CSEP + 2 * CSEP_ROWS, FORECAST, "2 rows in all repeat another"),
+        ("days,PGA\n0,3.4\n9,4.7\n", {}, "reach 4.7 g, which is rare. They may be in m/s²"),
         (CSEP_ROWS, FORECAST, "no header, and is read in CSEP's order"),
     ],
 )
 def test_warnings(read, text, keys, warning):
     assert warning in read(text, **keys)[1]
+
+
+def test_an_ordinary_forecast_has_no_warning(read):
+    """It outlasts the horizon, weak shaking comes just after that, and two catalogues share an event."""
+    text = "catalogue,days,PGA (g)\n0,1,2\n1,1,2\n1,1,0.3\n1,13.01,0.1\n1,20,3\n"
+    assert not read(text, count=2)[1]
+
+
+@pytest.mark.parametrize(("unit", "per_year"), [("days", 365), ("hours", 8760)])
+def test_an_event_on_a_horizon_of_arithmetic_counts(read, unit, per_year):
+    text = f"{unit},im\n" + "".join(f"{k},0.1\n" for k in range(1, 61))
+    horizons = [f"{k} / {per_year}" for k in range(1, 61)]
+    found, warnings = read(text, horizons)
+    assert (found.sequences.time <= np.arange(1, 61) / per_year).all()
+    assert len(read(text, horizons[6])[0].sequences.time) == 7
+    assert not warnings
+
+
+@pytest.mark.parametrize("horizon", ["7 days", "7 * day", "2016-10-30", "30/10/2016", "1 / 0"])
+def test_other_text_is_no_horizon(read, horizon):
+    with pytest.raises(InputError, match=r'`horizons`, entry 1: .* 7 days are "7 / 365"'):
+        read("days,im\n1,1\n", horizon)
 
 
 @pytest.mark.parametrize(

@@ -336,3 +336,21 @@ def test_days_read_as_days_in_the_terminal_and_the_report(study, tmp_path, capsy
     assert all(text in out for text in ("1 day, 7 days", "At 7 days", "Standard error"))
     assert all(text in page for text in ("within 7 days", "Sequences of earthquakes", "(days)"))
     assert "(years)" not in page
+    assert "The earthquakes come from 3 simulated catalogues." in page
+
+
+def test_exponents_of_e_are_doubted():
+    study = three_states(EXAMPLE / "ground-motion.csv", 10, b=2.3, alpha=1.8)
+    warnings = " ".join(entry.text for entry in study.plan.diagnostics)
+    assert all(text in warnings for text in ("β = b ln 10, give 0.999", "`alpha` is 1.8", "give 0.782"))
+
+
+def test_the_report_of_a_recorded_sequence_says_so(study, tmp_path, monkeypatch):
+    (tmp_path / "events.csv").write_text("days,im\n0,0.2\n7,0.5\n")
+    monkeypatch.setattr("uqctmc.report.page.draw_figures", lambda blocks: [])
+    result = uqctmc.run(study.replace(horizons="7 / 365", catalogues={"count": None}, initial="slight"))
+    uqctmc.write_report(result, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    top = page.partition("</header>")[0]
+    assert all(text in top for text in ("one recorded sequence", "starts damaged, in the state “slight”"))
+    assert not any(text in page for text in ("may come", "arrive at random", "yearly amount", "per year"))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from uqctmc.arrays import Array
 from uqctmc.chain.shocks.sequences import Sequences
-from uqctmc.config import schema
+from uqctmc.config import catalogue_slips, schema
 from uqctmc.config.reading import Reading
 from uqctmc.errors import InputError, located
 from uqctmc.formats import catalogues
@@ -22,14 +22,12 @@ from uqctmc.models.catalogues import Catalogues
 from uqctmc.models.hazard import Measure
 from uqctmc.models.limits import FACTOR
 from uqctmc.models.timing import DAYS_PER_YEAR
-from uqctmc.outputs import duration
 from uqctmc.seismic.etas import Etas
 from uqctmc.seismic.shaking import Shaking
 
 TABLE = "[catalogues]"
 _COUNT = 10_000  # Of ETAS catalogues, by default.
 _STREAM = 18
-_FAR_PAST = 2  # A horizon this many times the time of the last event.
 _ROUNDING = 1e-14  # An event that is on a horizon, but for the rounding of units, counts in it.
 _REFUSED = {
     "hazard": "[hazard]: both give the earthquakes. Keep one, or give each a scenario",
@@ -63,18 +61,24 @@ def check_catalogues(spec: schema.Spec) -> None:
         raise InputError(f"{TABLE} act only through fragilities. Add [[fragility]], or remove {TABLE}.")
 
 
-def read_catalogues(entry: schema.Catalogues, longest: float, seed: int, reading: Reading) -> Catalogues:
+def read_catalogues(
+    entry: schema.Catalogues, horizons: list[float], seed: int, reading: Reading
+) -> Catalogues:
     rows = reading.understood[TABLE] = {}
+    longest = max(horizons)
     with located(TABLE):
         shocks = _drawn(entry, entry.etas, longest, seed, reading) if entry.etas else _read(entry, reading)
     time = shocks.time * (1 - _ROUNDING)
     if entry.file:
-        reading.warnings += _odd_times(time, longest)
+        reading.warnings += catalogue_slips.odd_times(time, longest, shocks.count, rows.get("start"))
+        reading.warnings += catalogue_slips.just_missed(time, shocks.shaking.log_median, horizons)
     kept = np.flatnonzero((time >= 0) & (time <= longest) & (shocks.shaking.log_median > -np.inf))
     kept = kept[np.lexsort((time[kept], shocks.catalogue[kept]))]
     sequences = Sequences.of(shocks.count, shocks.catalogue[kept], time[kept])
     rows["catalogues"] = f"{shocks.count:,}, of which {shocks.count - len(sequences.lengths):,} are empty"
     rows["events"] = f"{len(kept):,} in the longest horizon, or {len(kept) / shocks.count:.4g} in a catalogue"
+    if late := np.count_nonzero(time > longest):
+        rows["events"] += f"; {late:,} more come after it"
     if entry.etas and longest:
         rows["mean rate"] = f"{len(kept) / shocks.count / longest:.3g} a year"
     rows |= {"measure": shocks.measure.imt or "not stated", "unit": shocks.measure.unit}
@@ -93,6 +97,7 @@ def _drawn(entry: schema.Catalogues, keys: schema.Etas, years: float, seed: int,
     with located("[catalogues.etas]"):
         etas = Etas(**keys.model_dump(exclude={"c_days", "distance_km"}), c=keys.c_days / DAYS_PER_YEAR)
         catalogue, time, magnitude = etas.draw(count, years, np.random.default_rng([seed, _STREAM]))
+    reading.warnings += catalogue_slips.natural_logarithms(keys)
     reading.understood[TABLE] |= {
         "ETAS": ", ".join(f"{key} = {value:g}" for key, value in keys),
         "direct aftershocks": f"{etas.branching_ratio:.3g} for each event, on average",
@@ -122,10 +127,12 @@ def _read(entry: schema.Catalogues, reading: Reading) -> _Shocks:
             magnitude, distance = columns.magnitudes(), _distances(columns, entry.site)
             columns.warn_unused("time", "catalogue", "magnitude", "lon", "lat", "distance")
         shaking, held, measure = _ground_motion(entry, magnitude, distance, reading)
+        size = [magnitude, distance]
     else:
         with located(path):
             shaking, measure = _intensities(columns, entry)
-        held = np.zeros(len(events.time), bool)
+        held, size = np.zeros(len(events.time), bool), [shaking.log_median]
+    columns.table.sheet.warnings.extend(catalogue_slips.repeated_rows(events, size))
     reading.warnings += source.warnings
     return _Shocks(events.count, events.catalogue, events.time, shaking, held, measure)
 
@@ -173,24 +180,3 @@ def _ground_motion(
         f"{model.distance_km[0]:g} to {model.distance_km[-1]:g} km"
     )
     return model.shaking(magnitude, distance_km), model.outside(magnitude, distance_km), Measure(imt, unit)
-
-
-def _odd_times(time: Array, longest: float) -> list[str]:
-    found = []
-    if early := np.count_nonzero(time < 0):
-        found.append(
-            f"{early:,} of the {len(time):,} events come before `start`, and are left out. Give the damage "
-            "that they did as `initial`, or start earlier."
-        )
-    if early < len(time) and time[time >= 0].min() > longest:
-        found.append(
-            f"The first event comes {duration(time[time >= 0].min())} after the start, which is past the "
-            "longest horizon. Check `start`, and the unit of the times."
-        )
-    if longest > _FAR_PAST * time.max() >= 0:
-        found.append(
-            f"The longest horizon is {duration(longest)}, but the catalogues' last event comes after "
-            f"{duration(time.max())}. The rest is taken to be free of earthquakes, so F may be far too low. "
-            "Horizons are in years: a day is 0.00274."
-        )
-    return found

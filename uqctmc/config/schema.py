@@ -1,6 +1,7 @@
 """The keys of a study, and their types."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -17,6 +18,7 @@ from pydantic import (
 
 from uqctmc.chain.generator import MAX_DRAWS, MAX_YEARS
 from uqctmc.errors import InputError
+from uqctmc.formats.dates import is_date
 from uqctmc.formats.samples import SampleTable
 from uqctmc.models.values import Value
 from uqctmc.seismic.observations import MOST_COUNTED
@@ -38,7 +40,7 @@ V = Annotated[Value, PlainValidator(Value.parse)]
 Name = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$", max_length=200)]
 # 1e4 is a float to TOML, and one horizon needs no brackets.
 _WHOLE = BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
-_LISTED = BeforeValidator(lambda value: [value] if isinstance(value, int | float) else value)
+_LISTED = BeforeValidator(lambda value: [value] if isinstance(value, int | float | str) else value)
 Count = Annotated[int, Field(ge=1, le=MAX_DRAWS), _WHOLE]
 Counted = Annotated[int, Field(ge=0, le=MOST_COUNTED)]
 Inputs = Annotated[dict[str, Any], Field(max_length=MAX_INPUTS)]
@@ -297,13 +299,25 @@ def _function(given: Any) -> Any:
     return given
 
 
+def _years(given: Any) -> Any:
+    """A horizon may be arithmetic, since no decimal gives 7 days exactly. A date is not a sum."""
+    if not isinstance(given, str):
+        return given
+    with suppress(InputError):
+        if not (value := Value.parse(given)).names and (given.endswith("365") or not is_date(given.strip())):
+            return value.coefficient
+    raise InputError(
+        f'it is {given!r:.60}. Give a number of years, or arithmetic with no names: 7 days are "7 / 365".'
+    )
+
+
 class Spec(Table):
     """The top level. Each analysis adds its own table."""
 
     title: Annotated[str, Field(max_length=1000)] | None = None
     states: Annotated[list[Name], Field(min_length=2, max_length=MAX_STATES)]
     horizons: Annotated[
-        list[Annotated[float, Field(ge=0, le=MAX_YEARS)]],
+        list[Annotated[float, Field(ge=0, le=MAX_YEARS), BeforeValidator(_years)]],
         Field(min_length=1, max_length=MAX_HORIZONS),
         _LISTED,
     ]

@@ -39,7 +39,7 @@ def read_structures(
     initial = checked_initial(0 if spec.initial is None else spec.initial, spec.states, reading.failures)
     hazards = read_hazards(spec.hazard, spec.inputs, reading) if spec.hazard else []
     catalogues = spec.catalogues and read_catalogues(
-        spec.catalogues, max(spec.horizons), spec.sampling.seed, reading
+        spec.catalogues, spec.horizons, spec.sampling.seed, reading
     )
     measures = [catalogues.measure] if catalogues else hazards
     fragilities = read_fragilities(spec.fragility, measures[0], reading) if spec.fragility else {}

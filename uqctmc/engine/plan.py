@@ -8,8 +8,11 @@ from uqctmc.engine.layout import Layout
 from uqctmc.errors import InputError, located, suggest
 from uqctmc.models.base import Diagnostic
 from uqctmc.models.cases import Cases
+from uqctmc.models.consequences import TOTAL
 from uqctmc.models.learning import Learning
 from uqctmc.uq.designs import Design
+
+_HOLDERS = {"consequence": TOTAL, "input": "inputs", "state": "state_probability"}  # By dimension.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +31,10 @@ class Plan:
     learning: Learning | None = None  # What gave the models their posterior, if the study has observations.
 
     def __post_init__(self) -> None:
-        known = Layout(self.cases.models[0]).variables
+        whole = Layout(self.cases.models[0])
         for name in self.sampling.keep or ():
-            if name not in known:
-                hint = suggest(name, known, len(known))
+            if name not in whole.variables:
+                hint = _what_to_keep(name, whole)
                 raise InputError(f"{self.place}: [sampling] `keep`: unknown variable {name!r}. {hint}")
         with located(f"{self.place}: [targets]"):
             self.require(*self.targets)
@@ -54,3 +57,13 @@ class Plan:
         """The points of the study's own draws."""
         dimensions, sampling = len(self.cases.columns), self.sampling
         return Design(sampling.design, sampling.n if dimensions else 1, dimensions, sampling.seed)
+
+
+def _what_to_keep(name: str, whole: Layout) -> str:
+    """For a name that a result has, but not as a root variable; or else the nearest."""
+    if (index := name.removesuffix("_predictive")) in whole.variables:
+        return f"Keep {index!r}: the summary is made from it."
+    for dim, holder in _HOLDERS.items():
+        if dim in whole.coords and name in whole.coords[dim][1]:
+            return f"It is one of the {dim}s: keep {holder!r}, which holds them all."
+    return suggest(name, whole.variables, len(whole.variables))

@@ -17,7 +17,7 @@ from uqctmc.formats.units import default_unit, may_be_same, measure_name, settle
 from uqctmc.formats.vocabulary import EVENT_COLUMNS
 
 _MOST_DISPERSION = 3
-_STRONGEST = 10  # g
+_STRONGEST = 1.5  # In g. Few records pass it, and most damaging ones do in m/s².
 
 
 class Intensities(NamedTuple):
@@ -107,7 +107,8 @@ class EventColumns:
         self.require(column, values >= 0, "an intensity of 0 or more")
         if not given and unit == "g" and values.max() > _STRONGEST:
             table.sheet.warnings.append(
-                f"it gives no unit and is read in g, but its intensities pass {_STRONGEST} g. Set `unit`."
+                f"it gives no unit and is read in g, but its intensities reach {values.max():g} g, which is "
+                "rare. They may be in m/s², cm/s² or %g. Set `unit`, or put it in the heading."
             )
         median = values * stated.factor(own) * to_internal(unit)
         return Intensities(median, self._dispersions(imt), imt, unit)

@@ -197,7 +197,7 @@ def _consequence_rows(view: View, options: list[Scenario]) -> Iterator[OptionRow
     for name, unit in view.consequences.items():
         if name != minimised:
             yield _amounts(f"Expected {name}", [mean(view, TOTAL, name, s) for s in options], unit)
-        if minimised is None and view.kept(ANNUAL):
+        if minimised is None and view.yearly:
             yield _amounts("… as a yearly amount", [mean(view, ANNUAL, name, s) for s in options], unit)
         if view.has("exceedance") and minimised in (None, name):
             at = {"consequence": name, "probability": str(RARE)}

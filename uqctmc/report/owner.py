@@ -112,7 +112,8 @@ def _expected(view: View) -> Finding:
         ends = dict.fromkeys(pick(totals, key=totals.__getitem__) for pick in (min, max))
         texts = [amount(totals[s], unit) + f" (“{s.name}”)" * (len(ends) > 1) for s in ends]
         parts.append(f"the expected {name} {'is' if len(ends) == 1 else 'runs from'} {' to '.join(texts)}")
-    rest = "That is an average over all that may happen. It leaves out anything that is paid at the start."
+    over = "the damage that these earthquakes may do" if view.recorded else "all that may happen"
+    rest = f"That is an average over {over}. It leaves out anything that is paid at the start."
     return Finding(f"Over {years(view.years)}, {listing(parts)}.", rest)
 
 

@@ -15,7 +15,7 @@ from uqctmc.models.learning_diagnostics import DOUBTED
 from uqctmc.report import answer, options, owner, wording
 from uqctmc.report.plots.drawing import index_title, style
 from uqctmc.report.plots.svg import draw_figures
-from uqctmc.report.sections import SECTIONS, assets
+from uqctmc.report.sections import SECTIONS, assets, catalogues
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, View
 
 _MOST_TEXT = 60_000  # Characters in each of the warnings, the assumptions, the checksums and the study file.
@@ -73,6 +73,7 @@ def _render(view: View) -> str:
     validation = view.group("validation").attrs if view.has("validation") else None
     cautions = [line for line in warnings if line.startswith((OVERSTATED, DOUBTED))]
     beside_answer = (*cautions, *([validation["explanation"]] if validation else []))
+    assumptions = _assumptions(view)
     return environment.get_template("page.html").render(
         view=view,
         wording=wording,
@@ -91,10 +92,21 @@ def _render(view: View) -> str:
         cautions=cautions,
         other_warnings=[line for line in warnings if not line.endswith(beside_answer)],
         notes=_clipped(attrs.get("notes", "")).splitlines(),
-        assumptions=_assumptions(view),
+        assumptions=assumptions,
+        setting=_setting(view, assumptions.get("study", {}).get("initial")),
         checksums=_clipped(attrs["checksums"]).splitlines(),
         study=_clipped(attrs["study"].replace("\r\n", "\n").expandtabs(4)),
     )
+
+
+def _setting(view: View, initial: str | None) -> str:
+    """What sets a study apart from an undamaged structure under a hazard curve."""
+    said = [catalogues.scope(view)] if view.has("catalogues") else []
+    if initial in view.states[1:]:
+        said.append(f"The structure starts damaged, in the state “{initial}”.")
+    elif initial not in (None, view.states[0]) and not view.has("assets"):
+        said.append(f"The structure may start damaged, with these probabilities: {initial}.")
+    return " ".join(said)
 
 
 def _names(view: View) -> dict[str, str]:

@@ -10,7 +10,7 @@ from xarray import DataTree
 from uqctmc.arrays import Array
 from uqctmc.chain.metrics import METRICS
 from uqctmc.errors import InputError, suggest
-from uqctmc.models.consequences import TOTAL
+from uqctmc.models.consequences import ANNUAL, TOTAL
 
 INDICES = {name: output for name, output in METRICS.items() if output.headline and output.index_of}
 COLLAPSE_RATE = "collapse_rate"  # Older results lack it.
@@ -66,17 +66,19 @@ class View:
         given = {} if chances is None else chances.attrs
         self.targets = {name: float(given[name]) for name in _HEADLINES if name in given}
         self.headlines = {name: METRICS[name] for name in _HEADLINES if name in result["summary"]}
+        if self.years < 1 and COLLAPSE_RATE not in self.targets and len(self.headlines) > 1:
+            self.headlines.pop(COLLAPSE_RATE, None)  # What is yearly misleads about a few days.
+        self.yearly = self.kept(ANNUAL) and (self.years >= 1 or not self.kept(TOTAL))
         model = result["exhibits"].attrs if self.has("exhibits") else {}
         self.failures = range(len(self.states))[-int(model.get("failures", 1)) :]  # Positions of states.
         self.failure_meaning: str = model.get("failure_meaning", "")
         units: list[str] = result.variables["unit"].values.tolist() if "consequence" in result.dims else []
-        self.consequences = dict(zip(self.labels("consequence"), units, strict=True))  # Their units.
+        self.units = dict(zip(self.labels("consequence"), units, strict=True))
+        self.consequences = self.units if self.kept(TOTAL) else {}  # Those whose totals can be shown.
         self.symbols = {
             name: output.symbol for name, output in INDICES.items()
         }  # Of what inputs are ranked for.
-        self.symbols |= {name: name for name in list(self.consequences)[:_MOST_RANKED]}
-        if not self.kept(TOTAL):
-            self.consequences = {}
+        self.symbols |= {name: name for name in list(self.units)[:_MOST_RANKED]}
         self.sobol_group = "surrogate" if self.has("surrogate") and not self.has("sobol") else "sobol"
 
     def has(self, group: str) -> bool:
@@ -84,6 +86,11 @@ class View:
 
     def kept(self, name: str) -> bool:
         return name in self.result["summary"].variables
+
+    @property
+    def recorded(self) -> bool:
+        """Whether each scenario's earthquakes are one given sequence."""
+        return self.has("catalogues") and bool((self.read("catalogues/count") == 1).all())
 
     def group(self, name: str) -> DataTree:
         if name and not self.has(name):

@@ -6,9 +6,20 @@ import numpy as np
 
 from uqctmc.report.blocks import MOST_CASES, Block, FigureSpec, TextTable, scenario_panels
 from uqctmc.report.view import Scenario, View
-from uqctmc.report.wording import number, percent, years
+from uqctmc.report.wording import listing, number, percent, years
 
 _MOST_HORIZONS = 12
+
+
+def scope(view: View) -> str:
+    """What the earthquakes are, for the top of the page."""
+    if view.recorded:
+        return "The earthquakes are one recorded sequence, and no others are counted."
+    kinds = [
+        {0: "a hazard curve", 1: "one recorded sequence"}.get(count, f"{count:,} simulated catalogues")
+        for count in dict.fromkeys(map(int, view.read("catalogues/count").flat))
+    ]
+    return f"The earthquakes come from {listing(kinds)}{', by scenario' * (len(kinds) > 1)}."
 
 
 def page(view: View) -> Iterator[Block]:

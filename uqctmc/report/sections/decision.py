@@ -17,8 +17,8 @@ _MOST_CONSEQUENCES, _MOST_SITES = 8, 12
 def page(view: View) -> Iterator[Block]:
     from uqctmc.report.plots import decision_plots as plots
 
-    if view.labels("consequence") and not view.consequences:
-        yield str(NotKept(TOTAL, "Showing the consequences"))
+    if view.units and not view.consequences:
+        yield str(NotKept(TOTAL, "Showing the totals" if view.yearly else "Showing the consequences"))
     if view.has("decision"):
         factors, said = len(view.labels("factor", "decision")), options.words(view)
         yield FigureSpec(
@@ -30,7 +30,7 @@ def page(view: View) -> Iterator[Block]:
             [partial(plots.costs, view)] + [partial(plots.information, view)] * bool(factors),
             plots.bars_height(max(len(view.all_scenarios), factors + 1)),
         )
-    names = list(view.consequences)[:_MOST_CONSEQUENCES]
+    names = list(view.units)[:_MOST_CONSEQUENCES]
     if view.has("exceedance"):
         yield FigureSpec(
             "How bad it may be",
@@ -39,27 +39,23 @@ def page(view: View) -> Iterator[Block]:
             "Further left is better.",
             [partial(plots.exceedance, view, consequence=name) for name in names],
         )
-    if names:
+    if shown := [TOTAL] * bool(view.consequences) + [ANNUAL] * view.yearly:
         spread = ["Median", "5th to 95th"] * (view.draws > 1)
+        what = "total" if view.consequences else "yearly amount"
         yield TextTable(
-            f"Expected totals over {years(view.years)}" + ", and their spread over the draws" * bool(spread),
-            [
-                "Consequence",
-                "Mean" if spread else "Total",
-                *spread,
-                *["As a yearly amount"] * view.kept(ANNUAL),
-            ],
-            {scenario.name: [_row(view, name, scenario) for name in names] for scenario in view.scenarios},
+            f"Expected {what}s over {years(view.years)}" + ", and their spread over the draws" * bool(spread),
+            ["Consequence", "Mean" if spread else what.capitalize(), *spread]
+            + ["As a yearly amount"] * (len(shown) > 1),
+            {s.name: [_row(view, name, s, shown) for name in names] for s in view.scenarios},
         )
 
 
-def _row(view: View, name: str, scenario: Scenario) -> list[str]:
-    unit = view.consequences[name]
-    low, median, high = (amount(x, unit) for x in view.percentiles(TOTAL, scenario, consequence=name))
-    total, *annual = (
-        amount(options.mean(view, k, name, scenario), unit) for k in (TOTAL, ANNUAL) if view.kept(k)
-    )
-    return [name, total, *[median, f"{low} to {high}"] * (view.draws > 1), *annual]
+def _row(view: View, name: str, scenario: Scenario, variables: list[str]) -> list[str]:
+    """The mean of each variable, and the spread of the first."""
+    unit = view.units[name]
+    low, median, high = (amount(x, unit) for x in view.percentiles(variables[0], scenario, consequence=name))
+    first, *others = (amount(options.mean(view, k, name, scenario), unit) for k in variables)
+    return [name, first, *[median, f"{low} to {high}"] * (view.draws > 1), *others]
 
 
 def design_map(view: View) -> Iterator[Block]:

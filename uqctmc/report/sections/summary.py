@@ -126,7 +126,9 @@ def terminal(view: View) -> Iterator[TextTable | str]:
     headings = ["output", "5th", "median", "95th", "predictive"] + ["target", "chance"] * bool(view.targets)
     yield blocks.case_table(view, caption, headings, _terminal_rows)
     means = [
-        word for name, word in (("failure_probability", "F"), (COLLAPSE_RATE, "the rate")) if view.kept(name)
+        word
+        for name, word in (("failure_probability", "F"), (COLLAPSE_RATE, "the rate"))
+        if name in view.headlines
     ]
     lines = [("F is the chance of collapse. " * ("F" in means) + view.failure_meaning).strip()]
     if view.draws > 1 and means:
