@@ -108,4 +108,5 @@ def test_the_result_and_report_keep_the_columns(tmp_path):
         assert next(csv.reader(file))[:10] == [*headings[:-1], "asset_horizon", "scenario", "horizon"]
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert ">brick<" in page.partition("Totals by class")[2]
-    assert "hides the others" in page
+    for text in "would pay for the portfolio as a whole", "at all the assets or at none", "hides the others":
+        assert text in page

@@ -19,6 +19,10 @@ _HAZARD = (
     " Here “hazard” is which of the hazard file’s curves holds at the site; a hazard study of the site would "
     "narrow it."
 )
+_ALL_OR_NONE = (
+    " This is about taking an option at all the assets or at none. Investigating one asset, to choose for it "
+    "alone, is not valued here, and may still pay."
+)
 
 
 class Finding(NamedTuple):
@@ -50,7 +54,8 @@ def findings(view: View) -> Iterator[Finding]:
     if view.has("required"):
         yield _required(view)
     if view.has("decision") and view.labels("factor", "decision"):
-        yield _to_investigate(view)
+        lead, rest, _ = _to_investigate(view)
+        yield Finding(lead, rest + _ALL_OR_NONE * _several_assets(view))
 
 
 def _quoted(scenarios: list[Scenario]) -> str:
@@ -199,9 +204,8 @@ def _to_investigate(view: View) -> Finding:
     least = _NEGLIGIBLE * decided(view, "life_cycle_cost").min()
     said, minimised = words(view), view.group("decision").attrs["minimise"]
     if not perfect > least:
-        return Finding(
-            "No investigation would pay.", f"Better knowledge would hardly ever change the {said.best}."
-        )
+        lead = "No investigation would pay" + " for the portfolio as a whole" * _several_assets(view)
+        return Finding(f"{lead}.", f"Better knowledge would hardly ever change the {said.best}.")
     everything = f"Knowing everything would save {amount(perfect, view.group('decision').attrs['unit'], 2)}"
     worth = [(names[k], values[k]) for k in np.argsort(-values)[:3] if values[k] > least]
     if unknown := [f"“{names[k]}”" for k in np.flatnonzero(np.isnan(values))]:
@@ -222,6 +226,10 @@ def _to_investigate(view: View) -> Finding:
         * bool(view.targets)
         + _HAZARD * ("hazard" in dict(worth) and _picks_the_curve(view)),
     )
+
+
+def _several_assets(view: View) -> bool:
+    return view.has("assets") and view.group("assets").sizes["asset"] > 1
 
 
 def _picks_the_curve(view: View) -> bool:
