@@ -112,22 +112,23 @@ def _transient(
             A[i, i] = (shift - A[i, i]) * live[i]
 
         everywhere = shift >= 0.0
-        for digit in range(doublings):
-            if digit:
-                _join(own, own, 0.5, everywhere, spare)
-            else:
-                _from_nothing(shifted, shift, 1.0, own, spare)
-            _copy(own, _interval(work, _YEAR + digit))
+        if doublings:
+            _from_nothing(shifted, shift, 1.0, _interval(work, _YEAR), spare)
+        for place in range(_YEAR + 1, _YEAR + doublings):
+            half = _interval(work, place - 1)
+            _join(half, half, 0.5, everywhere, spare, _interval(work, place))
         for h in range(len(horizons)):
+            whole = own
             if not years[h]:
                 _from_nothing(shifted, shift, horizons[h], own, spare)
             for digit in range(doublings):
                 power, joined = _interval(work, _YEAR + digit), years[h] % (2 << digit)
                 if joined == 1 << digit:
-                    _copy(power, own)
+                    whole = power
                 elif joined > 1 << digit:
-                    _join(own, power, (1 << digit) / joined, everywhere, spare)
-            _store(own, start, initial[m, block], as_lanes(result), h, block)
+                    _join(whole, power, (1 << digit) / joined, everywhere, spare, own)
+                    whole = own
+            _store(whole, start, initial[m, block], as_lanes(result), h, block)
 
 
 @subroutine
@@ -138,7 +139,7 @@ def _from_nothing(
     squarings = squarings_for(shift * time, len(shifted.A))
     _short_step(shifted, shift, time * power_of_two(-squarings), interval, spare)
     while any_lane(squarings > 0.0):
-        _join(interval, interval, 0.5, squarings > 0.0, spare)
+        _join(interval, interval, 0.5, squarings > 0.0, spare, interval)
         squarings -= 1.0
 
 
@@ -171,15 +172,6 @@ def _store(interval: _Interval, start: Blocks, failed: Lanes, result: Transient,
     probability[h, m, block] = failed / whole
     occupation[h, m, block] = spread(0.0)
     log_survival[h, block] = log(standing) + scale[1] * math.log(2) + undefined
-
-
-@subroutine
-def _copy(source: _Interval, target: _Interval) -> None:
-    target.scale[0], target.scale[1] = source.scale[0], source.scale[1]
-    for i in range(len(source.f)):
-        target.f[i] = source.f[i]
-        for j in range(len(source.f)):
-            target.P[i, j], target.M[i, j] = source.P[i, j], source.M[i, j]
 
 
 @subroutine
@@ -228,8 +220,13 @@ def _short_step(shifted: _Shifted, shift: Lanes, step: Lanes, interval: _Interva
 
 
 @subroutine
-def _join(first: _Interval, second: _Interval, share: float, active: Lanes, spare: _Interval) -> None:
-    """In the active lanes, lengthen `first` by `second`, which may be itself and is `share` of their sum."""
+def _join(
+    first: _Interval, second: _Interval, share: float, active: Lanes, spare: _Interval, target: _Interval
+) -> None:
+    """Set `target` to `first` and, in the active lanes, then `second`, which is `share` of their time.
+
+    Any two of the three may be the same.
+    """
     (P, M, f, scale), (P1, M1, f1, scale1), (P2, M2, f2, _) = first, second, spare
     m, largest = len(P), spread(0.0)
     for i in range(m):
@@ -253,10 +250,10 @@ def _join(first: _Interval, second: _Interval, share: float, active: Lanes, spar
             row += P2[i, j]
         total = row * product + f2[i]
         correction = where(total > 0.0, 1.0 / total, 0.0)
-        f[i] = where(active, f2[i] * correction, f[i])
+        target.f[i] = where(active, f2[i] * correction, f[i])
         correction *= lift
         for j in range(m):
-            P[i, j] = where(active, P2[i, j] * correction, P[i, j])
-            M[i, j] = where(active, M2[i, j] * correction, M[i, j])
-    scale[0] = where(active, product * power_of_two(shrink), scale[0])
-    scale[1] = where(active, scale[1] + scale1[1] + shrink, scale[1])
+            target.P[i, j] = where(active, P2[i, j] * correction, P[i, j])
+            target.M[i, j] = where(active, M2[i, j] * correction, M[i, j])
+    target.scale[0] = where(active, product * power_of_two(shrink), scale[0])
+    target.scale[1] = where(active, scale[1] + scale1[1] + shrink, scale[1])
