@@ -4,6 +4,7 @@ import pytest
 
 from uqctmc.errors import InputError
 from uqctmc.formats.numbers import to_number
+from uqctmc.formats.sheet import text_sheet
 from uqctmc.formats.text import SIZE_LIMIT, encoding_warnings, read_text
 from uqctmc.formats.toml import read_toml
 from uqctmc.formats.units import same_measure, to_internal
@@ -137,3 +138,8 @@ def test_spellings_of_measures():
     ]
     names = {name: k for k, group in enumerate(groups) for name in group}
     assert [(a, b) for a in names for b in names if same_measure(a, b) != (names[a] == names[b])] == []
+
+
+def test_bars_between_weights_do_not_part_the_cells():
+    sheet = text_sheet("ID,Demand-Type,LS1-Family,LS1-Theta_0,Weights\nW1,PGA,lognormal,0.4,0.97 | 0.03\n")
+    assert sheet.rows[1].cells == ["W1", "PGA", "lognormal", "0.4", "0.97 | 0.03"]

@@ -116,6 +116,8 @@ def _score(lines: list[str], delimiter: str) -> float:
     """The right delimiter leaves the largest share of numbers, whatever the decimal mark."""
     lines = [line[:1000] for line in lines]
     lines = [line.replace('"', "") if line.count('"') % 2 else line for line in lines]
+    if delimiter == "|" and any("|" in line and re.search(r"([,;])([^\s,;|]*\1){2}", line) for line in lines):
+        return 0  # The bars stand inside cells, as between SimCenter's weights.
     if delimiter == " ":
         lines = _single_spaced([line for line in lines if _spaces_part(line)])
     rows = [[cell for cell in row.cells if cell] for line in lines for row in _split([line], delimiter)]
