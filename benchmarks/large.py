@@ -71,9 +71,6 @@ with tempfile.TemporaryDirectory() as name:
             f"two jobs are {speedup:.2f}× as fast as one, and two processes {possible:.2f}×, "
             f"so they reach {speedup / possible:.0%} of that (target 90%)"
         )
-    million = study.replace(sampling={"n": 2**20})
-    one, two = (timing.best_seconds(partial(uqctmc.run, million, jobs=jobs)) for jobs in (1, 2))
-    print(f"2^20 draws in memory: {one:.2f} s with one job, {two:.2f} s with two, {one / two:.2f}× as fast")
     write_sites(folder, 1000)
     regional = study.replace(hazard={"file": folder / "quantile-*.csv", "site": "all"}, sampling={"n": 4096})
     print(
@@ -81,3 +78,7 @@ with tempfile.TemporaryDirectory() as name:
             *measure(regional, folder, 2)
         )
     )
+    # Last, since a child process starts from the peak memory of this one.
+    million = study.replace(sampling={"n": 2**20})
+    one, two = (timing.best_seconds(partial(uqctmc.run, million, jobs=jobs)) for jobs in (1, 2))
+    print(f"2^20 draws in memory: {one:.2f} s with one job, {two:.2f} s with two, {one / two:.2f}× as fast")
