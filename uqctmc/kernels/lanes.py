@@ -153,8 +153,13 @@ def _function(emit: Callable[..., Any], arity: int, gives: Any = _LANES) -> Any:
     return intrinsic(by_arity[arity])
 
 
+def _select(builder: Any, mask: Any, a: Any, b: Any) -> Any:
+    """The fence costs nothing. Without it `x[i] = where(…, x[i])` is a masked store, which is slow on AMD."""
+    return _llvm("arithmetic.fence")(builder, builder.select(mask, a, b))
+
+
 def _pick(symbol: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+    return lambda builder, a, b: _select(builder, builder.fcmp_ordered(symbol, a, b), a, b)
 
 
 def _any(builder: Any, mask: Any) -> Any:
@@ -174,11 +179,12 @@ def _power_of_two(builder: Any, a: Any) -> Any:
 
 
 spread = _function(lambda _, a: a, 1)  # A number, in every lane.
-where = _function(lambda builder, mask, a, b: builder.select(mask, a, b), 3)
+where = _function(_select, 3)
 any_lane = _function(_any, 1, types.boolean)
 maximum = _function(_pick(">"), 2)  # The second argument, if either is NaN.
 minimum = _function(_pick("<"), 2)
 sqrt = _function(_llvm("sqrt"), 1)
+copysign = _function(_llvm("copysign"), 2)
 rint = _function(_llvm("rint"), 1)
 exponent = _function(_exponent, 1)  # floor(log2(a)) for a > 0; −1023 for 0 and subnormal numbers.
 power_of_two = _function(_power_of_two, 1)  # 2**a for a whole a from −1022 to 1023; 0 for −1023.

@@ -19,7 +19,7 @@ from uqctmc.kernels.lanes import (
     Lanes,
     any_lane,
     as_lanes,
-    exponent,
+    copysign,
     fma,
     maximum,
     minimum,
@@ -32,11 +32,14 @@ from uqctmc.seismic.hazard import DrawnHazard
 from uqctmc.seismic.segments import (
     ANCHOR,
     BEND,
+    DENSITY,
     EDGE,
     FAR,
     LOG_RATE,
+    SCORE,
     SLOPE,
     fill_segments,
+    highest_segment,
     log_rate_at,
     log_rate_on,
     rate_at,
@@ -103,33 +106,45 @@ def _over_segments(
     """√(2π) times the integral, where the segments from `first` to `end` hold both limits.
 
     On each, λφ(u) is a multiple of φ(v + k), with v = u / shrink. Only a lone segment bends, so that one
-    `shrink` serves all.
+    `shrink` serves all. A segment outside a lane's limits has no width there, and adds exactly 0.
+    The work is in three short loops, since the values of one long loop would not fit in the registers.
     """
     bend = 2.0 * segments[BEND, first, 0] * width
     shrink = 1.0 / sqrt(1.0 + bend * width)
     per_x, per_slope, curvature = 1.0 / (width * shrink), width * shrink, -0.5 * shrink * shrink
     offset = bend * (centre - segments[ANCHOR, first, 0]) * shrink
-    total, v_b = spread(0.0), (high - centre) * per_x
-    upper = exp(fma(curvature * v_b, v_b, log_rate_at(segments, high)))  # √(2π) λφ, atop what is left.
-    for s in range(end - 1, first - 1, -1):
-        a = maximum(segments[EDGE, s, 0], low)
-        if not any_lane(a < high):
-            if any_lane(low < high):
-                continue
-            break
-        v_a, k = (a - centre) * per_x, fma(segments[SLOPE, s, 0], per_slope, offset)
-        z_a, z_b, log_density = v_a + k, v_b + k, curvature * v_a * v_a
-        lower = exp(log_density + log_rate_on(segments, s, a))
-        tail_a, tail_b = lower * mills(abs(z_a)), upper * mills(abs(z_b))
-        part = where(z_a < 0.0, -tail_a, tail_a) - where(z_b < 0.0, -tail_b, tail_b)
-        peak = (a < high) & (z_a < 0.0) & (z_b >= 0.0)
-        if any_lane(peak):
-            whole = exp(fma(0.5 * k, k, log_rate_on(segments, s, centre)))
-            part = where(peak, fma(whole, math.sqrt(2 * math.pi), part), part)
-        total = where(a < high, total + part, total)
-        upper, v_b = where(a < high, lower, upper), minimum(v_a, v_b)
+    if end - first > 1:
+        low = maximum(low, _negligible_below(segments, centre, width, minimum(maximum(centre, low), high)))
 
-        # The segments below hold less than the table's first rate times Φ(u). Stop when that is rounding.
-        small = log_density + segments[LOG_RATE, 1, 0] < (exponent(total) - 44.0) * math.log(2)
-        high = where((a < high) & (v_a < 0.0) & small, low, minimum(a, high))
-    return total * shrink
+    top = bottom = min(max(highest_segment(segments, high), first), end - 1) + 1
+    b, v = high, (high - centre) * per_x
+    log_density = fma(curvature * v, v, log_rate_at(segments, high))
+    segments[SCORE, top, 0], segments[DENSITY, top, 0] = v, log_density
+    while bottom > first and any_lane(low < b):
+        bottom -= 1
+        a = minimum(maximum(segments[EDGE, bottom, 0], low), b)
+        segments[SCORE, bottom, 0] = v = (a - centre) * per_x
+        log_density = where(a < b, fma(curvature * v, v, log_rate_on(segments, bottom, a)), log_density)
+        segments[DENSITY, bottom, 0], b = log_density, a
+
+    for s in range(bottom, top + 1):
+        segments[DENSITY, s, 0] = exp(segments[DENSITY, s, 0])
+
+    total = spread(0.0)
+    for s in range(bottom, top):
+        k = fma(segments[SLOPE, s, 0], per_slope, offset)
+        z_a, z_b = segments[SCORE, s, 0] + k, segments[SCORE, s + 1, 0] + k
+        tail_a, tail_b = copysign(mills(abs(z_a)), z_a), copysign(mills(abs(z_b)), z_b)
+        part = tail_a * segments[DENSITY, s, 0] - tail_b * segments[DENSITY, s + 1, 0]
+        if any_lane(z_a * z_b <= 0.0):  # The segment may hold the Gaussian's peak.
+            whole = exp(fma(0.5 * k, k, log_rate_on(segments, s, centre)))
+            part = where((z_a < 0.0) & (z_b >= 0.0), fma(whole, math.sqrt(2 * math.pi), part), part)
+        total += part
+    return where(low < high, total * shrink, 0.0)
+
+
+@subroutine
+def _negligible_below(segments: Blocks, centre: Lanes, width: Lanes, x: Lanes) -> Lanes:
+    """Where the integral may start. Below there, even the table's first rate gives 1e-14 of λ(x) Φ(u(x))."""
+    u, drop = (x - centre) / width, segments[LOG_RATE, 1, 0] - log_rate_at(segments, x)
+    return centre - width * sqrt(fma(u, u, 2.0 * (drop + math.log(1e14))))

@@ -2,7 +2,7 @@
 
 Segment s runs from EDGE[s] to EDGE[s + 1]. On it, with d = x − ANCHOR[s],
 ln λ = LOG_RATE[s] − SLOPE[s] d − BEND[s] d². The first and last segments are the tails, and have no
-width unless the curve is extended.
+width unless the curve is extended. In SCORE and DENSITY, `lognormal` keeps v and √(2π) λφ at each edge.
 """
 
 import math
@@ -25,13 +25,13 @@ from uqctmc.kernels.lanes import (
 from uqctmc.kernels.special import exp
 from uqctmc.seismic.hazard import LEAST_DROP, DrawnHazard
 
-EDGE, ANCHOR, LOG_RATE, SLOPE, BEND = range(5)
+EDGE, ANCHOR, LOG_RATE, SLOPE, BEND, SCORE, DENSITY = range(7)
 FAR = 1e6  # Stands for an infinite x.
 
 
 def empty_segments(hazard: DrawnHazard) -> Array:
     """Room for one block of draws: (field, segment, lane)."""
-    segments = lanes.empty(5, hazard.log_im.shape[1] + 2, WIDTH)
+    segments = lanes.empty(7, hazard.log_im.shape[1] + 2, WIDTH)
     segments[...] = 0
     return segments
 
@@ -113,16 +113,23 @@ def log_rate_on(segments: Blocks, s: int, x: Lanes) -> Lanes:
 
 
 @subroutine
+def highest_segment(segments: Blocks, x: Lanes) -> int:
+    """The last segment that starts below x in any lane, or else the first."""
+    low, high = 0, segments.shape[1] - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if any_lane(x > segments[EDGE, middle, 0]) else (low, middle)
+    return low
+
+
+@subroutine
 def log_rate_at(segments: Blocks, x: Lanes) -> Lanes:
     """ln λ at x, on whichever segment holds it."""
-    log_rate = log_rate_on(segments, 0, x)
-    left = x > segments[EDGE, 1, 0]
-    for s in range(segments.shape[1] - 2, 0, -1):
-        if not any_lane(left):
-            break
-        here = left & (x > segments[EDGE, s, 0])
-        if any_lane(here):
-            log_rate, left = where(here, log_rate_on(segments, s, x), log_rate), left & ~here
+    s = highest_segment(segments, x)
+    log_rate = log_rate_on(segments, s, x)
+    while s and any_lane(x <= segments[EDGE, s, 0]):
+        log_rate = where(x <= segments[EDGE, s, 0], log_rate_on(segments, s - 1, x), log_rate)
+        s -= 1
     return log_rate
 
 
