@@ -76,7 +76,7 @@ def curve_ends(
     The draws of `values` and `curves` come in sets, one for each of several times. Each row of `weights`
     (horizon, time) averages the rates over those times.
     """
-    drawn = hazard.draw(values, draw_count(values))
+    drawn = replace(hazard, extrapolate=True).draw(values, draw_count(values))
 
     def rates(fragilities: Curves, low: bool = False, high: bool = False) -> dict[Pair, Array]:
         with np.errstate(all="ignore"):

@@ -28,8 +28,8 @@ class DrawnHazard(NamedTuple):
     log_im: Array  # (curve, level)
     log_rate: Array  # (curve, level)
     # Padded rows. For a table: its row, the weight of the next row, the slopes of the lower and upper tails
-    # (0 for the drawn curve's own), and the ln(intensity) where the upper one stops. For the formula: ln k0,
-    # k1, k2.
+    # (0 for the drawn curve's own), and the ln(intensity) where the upper one stops. The last three are set
+    # only when it is drawn with `extrapolate`. For the formula: ln k0, k1, k2.
     parameters: Array
     extend_low: bool = False
     extend_high: bool = False
@@ -96,7 +96,9 @@ class HazardTable:
                 parameters[2:4] = self._tail_slopes(row, parameters[1])
         elif self.cumulative_weights is not None:
             row = pick_by_weight(self.cumulative_weights[:-1], percentile / 100)
-        parameters[0], parameters[4] = row, self._log_limits(row, parameters[1])
+        parameters[0] = row
+        if extrapolate:
+            parameters[4] = self._log_limits(row, parameters[1])
         return DrawnHazard(self.log_im, self.log_rate, lanes.padded(parameters), extrapolate, extrapolate)
 
     def _log_limits(self, row: NDArray[np.intp], weight: Array) -> Array | float:
