@@ -37,6 +37,11 @@ def test_init_check_run_and_report(capsys):
     assert "My structure" in Path("results/study/report.html").read_text(encoding="utf-8")
 
 
+def test_init_gives_each_study_an_output_folder_of_its_own(capsys):
+    assert main(["init", "school"]) == 0
+    assert capsys.readouterr().out.split()[-2:] == ["--out", str(Path("results/school"))]
+
+
 def test_init_keeps_an_existing_study(capsys):
     Path("study.toml").write_text("mine")
     assert main(["init", "."]) == 2

@@ -29,7 +29,8 @@ def init(folder: Path, /) -> None:
     from uqctmc.config.starter import write_starter
 
     path = write_starter(folder)
-    print(f"Wrote {path}. Run it with: uqctmc run {path}")
+    out = Path("results", folder.resolve().name)  # By default, every study.toml would share one folder.
+    print(f"Wrote {path}. Run it with: uqctmc run {path} --out {out}")
 
 
 @app.command

@@ -53,3 +53,16 @@ def test_the_validation_is_said_once_and_notes_not_at_all(quiet, capsys):
     text = "".join(capsys.readouterr())
     assert text.count(result["validation"].attrs["explanation"]) == text.count("Validation: unresolved") == 1
     assert "An expected thing" not in text
+
+
+@pytest.mark.parametrize("name", ["sites", "full"])
+@pytest.mark.parametrize("width", [40, 80])
+def test_a_narrow_terminal_splits_no_number(name, width, capsys):
+    def numbers(columns):
+        terminal = Terminal()
+        terminal.out.width = columns
+        terminal.show_result(studies.result(name), Path("absent"))
+        return sorted(re.findall(r"(?<!\S)[−-]?\d[\d.,e%+-]*(?!\S)", capsys.readouterr().out))
+
+    assert len(wide := numbers(400)) > 30
+    assert numbers(width) == wide

@@ -3,7 +3,17 @@ import math
 import pytest
 
 from uqctmc.report.encoding import encodable
-from uqctmc.report.wording import as_given, decimals, index, label, listing, number, odds, percent
+from uqctmc.report.wording import (
+    as_given,
+    decimals,
+    index,
+    label,
+    listing,
+    number,
+    odds,
+    percent,
+    probability,
+)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +48,11 @@ def test_numbers(value, text):
     [(0, "0%"), (3e-9, "3.0×10⁻⁹"), (0.0123, "1.2%"), (0.996, "99.6%"), (0.99999, "over 99.9%"), (1, "100%")],
 )
 def test_a_share_is_never_rounded_to_none_or_all(share, text):
-    assert percent(share) == text
+    assert probability(share) == text
+
+
+def test_a_column_of_shares_has_one_unit():
+    assert [percent(share) for share in (9.9e-5, 9.9e-6)] == ["0.0099%", "9.9×10⁻⁴%"]
 
 
 def test_a_rate_stays_on_its_side_of_a_limit_and_a_target_keeps_its_digits():

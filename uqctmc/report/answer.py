@@ -8,7 +8,18 @@ import numpy as np
 from uqctmc.report.plots.analysis_plots import sobol_indices
 from uqctmc.report.sections.sobol import ranking_group
 from uqctmc.report.view import COLLAPSE_RATE, INDICES, Scenario, View
-from uqctmc.report.wording import as_given, count, decimals, index, listing, number, odds, percent, years
+from uqctmc.report.wording import (
+    as_given,
+    count,
+    decimals,
+    index,
+    listing,
+    number,
+    odds,
+    percent,
+    probability,
+    years,
+)
 
 _NOTABLE = 0.05  # The least share of the variance that is worth naming.
 _LOW_BETA = 2.5  # A chance of collapse of 0.6%. With fewer collapses, leaving them out cannot explain ρ.
@@ -19,7 +30,7 @@ def value_text(view: View, metric: str, value: float) -> str:
     target = view.targets.get(metric)
     if metric == COLLAPSE_RATE:
         return number(value, 1 + decimals(value, target, 1, "e", limit=True))
-    return index(value, target) if metric in INDICES else percent(min(value, 1 - 1e-16))
+    return index(value, target) if metric in INDICES else probability(min(value, 1 - 1e-16))
 
 
 def sentences(view: View, scenario: Scenario) -> Iterator[str]:
@@ -39,7 +50,7 @@ def _collapse(view: View, chance: float) -> str:
 
 def _damaged(view: View, damaged: float) -> str:
     time = f"{number(365 * damaged)} days" if 365 * damaged > 1 else f"{number(365 * 24 * damaged)} hours"
-    share = percent(damaged) + (f", or {time} a year" if 1e-5 < damaged < 0.9 and view.years >= 1 else "")
+    share = probability(damaged) + (f", or {time} a year" if 1e-5 < damaged < 0.9 and view.years >= 1 else "")
     # The mean of R₀ is not that of the survivors, among which the strong draws would count for more.
     mean = f"averages {share}, with each draw counted equally" if view.draws > 1 else f"is {share}"
     return f"The expected share of time spent damaged, given no collapse, {mean}."

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from itertools import zip_longest
 from pathlib import Path
 from typing import Self
 
 import xarray as xr
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.segment import Segments
 from rich.table import Table
 from rich.text import Text
 
@@ -23,6 +26,8 @@ from uqctmc.report.blocks import TextTable
 from uqctmc.report.encoding import encodable
 from uqctmc.report.sections import SECTIONS
 from uqctmc.report.view import NotKept, View
+
+_LONGEST_WORD = 20  # A longer one, which is a name or a path, may be split between lines.
 
 
 class Terminal(Observer):
@@ -119,14 +124,38 @@ class Terminal(Observer):
             self._table(block.caption, rows, ["scenario"] * any(block.rows) + block.headings)
 
     def _table(self, title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
-        def text(cell: str) -> Text:
-            return Text(encodable(printable(cell), self.out.encoding))
-
-        table = Table(box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False)
-        for name in header or [""] * len(rows[0]):
-            table.add_column(text(name), overflow="fold")
-        for row in rows:
-            table.add_row(*map(text, row))
+        cells = [
+            [Text(encodable(printable(cell), self.out.encoding)) for cell in row]
+            for row in (header or [""] * len(rows[0]), *rows)
+        ]
+        widths, padding = _fit(cells, self.out.width)
+        table = Table(
+            box=box.SIMPLE_HEAD if header else None,
+            show_header=bool(header),
+            show_edge=False,
+            padding=(0, padding if header else 1),
+        )
+        for name, width in zip(cells[0], widths, strict=True):
+            table.add_column(name, overflow="fold", width=width)
+        for row in cells[1:]:
+            table.add_row(*row)
         self.out.print()
         self.out.print(printable(title), style="bold cyan", soft_wrap=True)
-        self.out.print(table)
+        lines = self.out.render(table, self.out.options.update_width(sum(widths) + 3 * len(widths)))
+        self.out.print(Segments(lines), crop=False)
+
+
+def _fit(rows: Sequence[Sequence[Text]], room: int) -> tuple[list[int], int]:
+    """Each column's width, and the padding beside it. Cells wrap between words, so no number is ever split.
+
+    A table that cannot fit even so is left wider than the `room`.
+    """
+    columns = list(zip_longest(*rows, fillvalue=Text()))
+    widths = [max(1, *(cell.cell_len for cell in column)) for column in columns]
+    words = [[cell_len(word) for cell in column for word in cell.plain.split()] for column in columns]
+    least = [min(max(lengths, default=1), _LONGEST_WORD) for lengths in words]
+    padding = int(sum(least) + 3 * len(columns) - 1 <= room)
+    for _ in range(sum(widths) + (1 + 2 * padding) * len(columns) - 1 - room):
+        if slack := [k for k, width in enumerate(widths) if width > least[k]]:
+            widths[max(slack, key=widths.__getitem__)] -= 1
+    return widths, padding

@@ -65,14 +65,17 @@ def percent(share: float) -> str:
         return "undefined"
     if 0.999 < share < 1:
         return "over 99.9%"
-    if 0 < share < 1e-5:
-        return number(share)
     return f"{number(100 * share, 3 if share > 0.99 else 2)}%"
+
+
+def probability(share: float) -> str:
+    """In per cent, unless it is tiny. In a column, where units must not mix, use `percent`."""
+    return number(share) if 0 < share < 1e-5 else percent(share)
 
 
 def odds(chance: float) -> str:
     """A probability, with its odds where they help."""
-    return percent(chance) + (f" (about 1 in {number(1 / chance)})" if 1e-5 <= chance < 0.1 else "")
+    return probability(chance) + (f" (about 1 in {number(1 / chance)})" if 1e-5 <= chance < 0.1 else "")
 
 
 years = duration  # A horizon of days reads as days.
