@@ -27,6 +27,7 @@ from uqctmc.kernels.jit import processor_features
 # Four AVX-512 or AVX2 registers: enough independent work to hide the latency of a multiply-add, while more
 # would spill. No answer depends on it, but padded arrays must not be sent to another machine.
 WIDTH = 32 if "+avx512f" in processor_features() else 16
+_AVX2_ALONE = WIDTH == 16 and "+avx2" in processor_features()
 
 Lanes = Any  # In annotations: WIDTH doubles, or their mask.
 Blocks = Any  # In annotations: an array of Lanes.
@@ -154,8 +155,12 @@ def _function(emit: Callable[..., Any], arity: int, gives: Any = _LANES) -> Any:
 
 
 def _select(builder: Any, mask: Any, a: Any, b: Any) -> Any:
-    """The fence costs nothing. Without it `x[i] = where(…, x[i])` is a masked store, which is slow on AMD."""
-    return _llvm("arithmetic.fence")(builder, builder.select(mask, a, b))
+    """With AVX2, `x[i] = where(…, x[i])` would become a masked store, which AMD's processors are slow at.
+
+    The fence prevents that, and is no instruction itself.
+    """
+    chosen = builder.select(mask, a, b)
+    return _llvm("arithmetic.fence")(builder, chosen) if _AVX2_ALONE else chosen
 
 
 def _pick(symbol: str) -> Callable[..., Any]:
