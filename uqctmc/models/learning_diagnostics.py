@@ -46,7 +46,7 @@ def tallies(learning: Learning) -> Iterator[Tally]:
         outcomes = list(map(range, cuts, cuts[1:]))
         levels, which = np.unique([row[:2] for row in rows], axis=0, return_inverse=True)
         counts = np.zeros((len(levels), len(outcomes)))
-        for row, level in zip(rows, which.ravel(), strict=True):
+        for row, level in zip(rows, which, strict=True):
             counts[level, outcomes.index(row.ends)] += row.count
         totals, shaking = counts.sum(axis=1), Shaking(*levels.T)
         before = np.cumsum(totals) - totals

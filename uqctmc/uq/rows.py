@@ -29,7 +29,7 @@ class Rows:
         """The distinct rows that have weight, with neighbours alike in the columns `by`, or else in all."""
         rows = np.column_stack(list(table.values()))[weights > 0]
         rows, which = np.unique(rows + 0.0, axis=0, return_inverse=True)
-        weights = np.bincount(which.ravel(), weights[weights > 0] / weights.max()).astype(float)
+        weights = np.bincount(which, weights[weights > 0] / weights.max()).astype(float)
         order = _tree_order(rows[:, [k for k, column in enumerate(table) if column in by or not by]], weights)
         return cls(name, dict(zip(table, rows[order].T.copy(), strict=True)), weights[order] / weights.sum())
 

@@ -105,9 +105,9 @@ def _select(pieces: Pieces, ranges: _Ranges, ranks: Integers, count: float) -> A
         first = low[owner] + (full.astype(np.uint64) << shift[owner])
         last = first + np.minimum((np.uint64(1) << shift[owner]) - np.uint64(1), high[owner] - first)
         inner = np.zeros((len(owner), ranks.shape[1]), dtype=np.int64)
-        inner[child.ravel(), column] = within[parent, column]
+        inner[child, column] = within[parent, column]
         deeper = _select(pieces, _Ranges(ranges.row[owner], first, last), inner, count)
-        found[parent, column] = deeper[child.ravel(), column]
+        found[parent, column] = deeper[child, column]
     return found
 
 
