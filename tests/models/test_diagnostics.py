@@ -118,6 +118,16 @@ def test_only_a_typical_draw_makes_the_end_of_the_curve_serious(tmp_path):
     assert text.startswith("The upper end")
 
 
+def test_the_warning_gives_the_change_that_extrapolating_makes_beside_a_flat_end(tmp_path):
+    rows = "im,p5,p95\n0.001,1,10\n0.1,1e-3,1e-2\n0.3,1e-4,1e-3\n0.5,1e-4,5e-4\n"
+    (tmp_path / "band.csv").write_text(rows)
+    short = frame(hazard={"file": tmp_path / "band.csv"})
+    cut, extended = (evaluate(each) for each in (short, short.replace(hazard={"extrapolate": True})))
+    i, j, said = re.search(r"upper end.* rate (\w+) → (\w+) by a factor of ([\d.]+) ", cut.warnings).groups()
+    ratio = (extended.rate / cut.rate).sel(from_state=i, to_state=j).item()
+    assert float(said) == pytest.approx(ratio, rel=0.005)
+
+
 def test_extrapolation_is_advised_only_where_it_is_safe(short_curve, tmp_path):
     clamped = frame(hazard=short_curve, fragility=nrml(tmp_path / "clamped.xml"))
     text = evaluate(clamped).warnings
